@@ -1,0 +1,6 @@
+cofuture_read_list(sources sources.txt)
+foreach(source IN LISTS sources)
+  cmake_path(GET source STEM name)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE cofuture::cofuture $<TARGET_NAME_IF_EXISTS:cofuture::tls>)
+endforeach()

@@ -1,0 +1,107 @@
+find_package(Catch2 REQUIRED)
+
+# A header and not a -D flag, which would tie every cached object to this clone's path.
+set(test_source_dir "${CMAKE_CURRENT_SOURCE_DIR}")
+configure_file(support/source_dir.hpp.in source_dir.hpp @ONLY)
+
+cofuture_read_list(sources support/sources.txt)
+list(TRANSFORM sources PREPEND support/)
+add_library(cofuture_test_support STATIC ${sources})
+target_link_libraries(cofuture_test_support PUBLIC cofuture::task Catch2::Catch2)
+# The project's root lets a test reach a private header, as "io/src/<name>.hpp".
+target_include_directories(cofuture_test_support
+  PUBLIC . "${CMAKE_CURRENT_BINARY_DIR}" "${PROJECT_SOURCE_DIR}")
+
+# Nothing of ours is precompiled, so that no edit rebuilds the header.
+if(Catch2_VERSION VERSION_LESS 3)
+  set(catch_header <catch2/catch.hpp>)
+else()
+  set(catch_header <catch2/catch_all.hpp>)
+endif()
+target_precompile_headers(cofuture_test_support PRIVATE ${catch_header}
+  <algorithm> <array> <atomic> <chrono> <condition_variable> <coroutine> <functional> <future>
+  <latch> <memory> <mutex> <optional> <span> <stop_token> <string> <system_error> <thread> <tuple>
+  <variant> <vector>)
+# Catch2's own code is by far the slowest to compile, and its speed does not matter.
+set_source_files_properties(support/main.cpp PROPERTIES
+  SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS "-O0;-g0")
+
+add_executable(probe_io_uring support/probe_io_uring.cpp)
+
+# Registers a command. PER_BACKEND runs it on the automatic choice, and again on epoll.
+function(cofuture_add_test name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg PER_BACKEND LABEL "COMMAND;ENVIRONMENT")
+  add_test(NAME ${name} COMMAND ${arg_COMMAND})
+  set_tests_properties(${name} PROPERTIES
+    LABELS ${arg_LABEL} ENVIRONMENT_MODIFICATION COFUTURE_BACKEND=unset:)
+  set(names ${name})
+  if(arg_PER_BACKEND)
+    add_test(NAME ${name}.epoll COMMAND ${arg_COMMAND})
+    set_tests_properties(${name}.epoll PROPERTIES
+      LABELS "${arg_LABEL};epoll" ENVIRONMENT_MODIFICATION COFUTURE_BACKEND=set:epoll)
+    list(APPEND names ${name}.epoll)
+  endif()
+  set_tests_properties(${names} PROPERTIES TIMEOUT 900 ENVIRONMENT "${arg_ENVIRONMENT}")
+endfunction()
+
+# Builds tests/<suite> as <suite>_tests. On request, each <name>_test.cpp also links alone, from the
+# same object, as <suite>_<name>_test; the suite's other sources go into all of these.
+function(cofuture_add_suite suite)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" LINK)
+  if(NOT EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${suite}/sources.txt")
+    return()
+  endif()
+  cofuture_read_list(sources ${suite}/sources.txt)
+  list(FILTER sources INCLUDE REGEX "\\.cpp$")
+
+  set(tests "")
+  set(helpers "")
+  foreach(source IN LISTS sources)
+    string(REGEX REPLACE "\\.cpp$" "" name "${suite}_${source}")
+    string(MAKE_C_IDENTIFIER "${name}" name)
+    add_library(${name}_object OBJECT ${suite}/${source})
+    target_link_libraries(${name}_object PUBLIC cofuture_test_support ${arg_LINK})
+    target_precompile_headers(${name}_object REUSE_FROM cofuture_test_support)
+    if(name MATCHES "_test$")
+      list(APPEND tests ${name})
+    else()
+      list(APPEND helpers ${name}_object)
+    endif()
+  endforeach()
+
+  add_executable(${suite}_tests)
+  foreach(name IN LISTS tests)
+    target_link_libraries(${suite}_tests PRIVATE ${name}_object)
+    add_executable(${name} EXCLUDE_FROM_ALL)
+    target_link_libraries(${name} PRIVATE ${name}_object ${helpers})
+  endforeach()
+  target_link_libraries(${suite}_tests PRIVATE ${helpers})
+  cofuture_add_test(${suite} ${arg_UNPARSED_ARGUMENTS} LABEL ${suite} COMMAND ${suite}_tests)
+endfunction()
+
+# Registers each tests/<folder>/*.sh. A script that exits with 77 counts as skipped.
+function(cofuture_add_scripts folder)
+  file(GLOB scripts CONFIGURE_DEPENDS ${folder}/*.sh)
+  foreach(script IN LISTS scripts)
+    cmake_path(GET script STEM name)
+    cofuture_add_test(${folder}.${name} LABEL ${folder} COMMAND bash "${script}" ENVIRONMENT
+      "COFUTURE_EXAMPLES_DIR=${PROJECT_BINARY_DIR}/examples"
+      "COFUTURE_CXX=${CMAKE_CXX_COMPILER}"
+      "COFUTURE_SOURCE_DIR=${PROJECT_SOURCE_DIR}")
+    set_tests_properties(${folder}.${name} PROPERTIES SKIP_RETURN_CODE 77)
+  endforeach()
+endfunction()
+
+cofuture_add_suite(task LINK cofuture::task)
+if(COFUTURE_IO)
+  cofuture_add_suite(io PER_BACKEND LINK cofuture::cofuture)
+  cofuture_add_suite(runtime PER_BACKEND LINK cofuture::cofuture)
+  cofuture_add_suite(stress LINK cofuture::cofuture)
+  if(TARGET cofuture::tls)
+    cofuture_add_suite(tls PER_BACKEND LINK cofuture::cofuture cofuture::tls OpenSSL::SSL)
+  endif()
+  cofuture_add_scripts(compile)
+  if(COFUTURE_BUILD_EXAMPLES)
+    cofuture_add_scripts(examples)
+  endif()
+endif()
