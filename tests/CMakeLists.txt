@@ -12,16 +12,8 @@ target_link_libraries(cofuture_test_support PUBLIC cofuture::task Catch2::Catch2
 target_include_directories(cofuture_test_support
   PUBLIC . "${CMAKE_CURRENT_BINARY_DIR}" "${PROJECT_SOURCE_DIR}")
 
-# Nothing of ours is precompiled, so that no edit rebuilds the header.
-if(Catch2_VERSION VERSION_LESS 3)
-  set(catch_header <catch2/catch.hpp>)
-else()
-  set(catch_header <catch2/catch_all.hpp>)
-endif()
-target_precompile_headers(cofuture_test_support PRIVATE ${catch_header}
-  <algorithm> <array> <atomic> <chrono> <condition_variable> <coroutine> <functional> <future>
-  <latch> <memory> <mutex> <optional> <span> <stop_token> <string> <system_error> <thread> <tuple>
-  <variant> <vector>)
+# By name and not by path, so that it is the same header in every clone.
+target_precompile_headers(cofuture_test_support PRIVATE <support/pch/pch.hpp>)
 # Catch2's own code is by far the slowest to compile, and its speed does not matter.
 set_source_files_properties(support/main.cpp PROPERTIES
   SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS "-O0;-g0")

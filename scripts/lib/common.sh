@@ -63,6 +63,7 @@ need_packages() {
     apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
+# What every build needs, and any further packages named.
 need_build_packages() { need_packages g++ cmake ninja-build pkg-config liburing-dev "$@"; }
 
 # Runs a command without address randomisation where that is allowed: the sanitizers of Clang 19
