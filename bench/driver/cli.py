@@ -1,0 +1,140 @@
+"""Builds cofuture and its peers at -O2, runs them in turn, and prints medians and ratios.
+
+A ratio is our figure over the other side's. A peer that is not installed is skipped.
+"""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+import sys
+import time
+from collections.abc import Iterable
+from fnmatch import fnmatch
+from pathlib import Path
+
+from . import chart, report
+from .model import Command, Failure, Unavailable, Workload
+from .process import CPUS, raise_descriptor_limit
+from .programs import ROOT, SLOW_TO_BUILD, Programs
+from .rounds import Result, run_rounds
+from .workloads import Catalogue
+
+Groups = dict[str, list[Workload]]
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+    add = parser.add_argument
+    add("filters", nargs="*", metavar="NAME", help="a workload or a group; wildcards work")
+    add("--list", action="store_true", help="name the groups and workloads, and stop")
+    add("--rounds", type=_positive, default=5, help="samples of each side (default: 5)")
+    add("--compiler", default="g++", help="for cofuture and the C++ peers (default: g++)")
+    add("--build-dir", type=Path, help="default: build-bench/COMPILER")
+    add("--jobs", type=_positive, default=len(CPUS), help="compilers to run at once")
+    add("--smoke", action="store_true", help="only check that it all runs: tiny sizes, one round")
+    add("--check", action="store_true", help="fail unless every bound is seen to hold")
+    add("--markdown", type=Path, metavar="FILE", help="write the results as Markdown tables")
+    add("--chart", type=Path, metavar="FILE", help="draw the bounded workloads as SVG")
+    return parser
+
+
+def _select(groups: Groups, filters: list[str]) -> Groups:
+    return {
+        group: [
+            workload
+            for workload in workloads
+            if any(fnmatch(name, wanted) for name in (group, workload.name) for wanted in filters)
+        ]
+        for group, workloads in groups.items()
+    }
+
+
+def _provide(
+    programs: Programs, groups: Groups, smoke: bool
+) -> tuple[dict[str, Command], dict[str, str]]:
+    """Builds everything before anything is timed. Returns the commands, and why some are absent."""
+    sides = (side for group in groups.values() for workload in group for side in workload.sides)
+    commands: dict[str, Command] = {}
+    absent: dict[str, str] = {}
+    for name in dict.fromkeys(name for side in sides for name in side.needs):
+        if smoke and name in SLOW_TO_BUILD:
+            absent[name] = "slow to build"
+            continue
+        print(f"preparing {name}", flush=True)
+        try:
+            commands[name] = programs.provide(name)
+        except Unavailable as reason:
+            absent[name] = str(reason)
+    return commands, absent
+
+
+def _write(path: Path, lines: Iterable[str]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+
+
+def _measure(options: argparse.Namespace, groups: Groups) -> int:
+    build_dir = options.build_dir or ROOT / "build-bench" / Path(options.compiler).name
+    programs = Programs(build_dir.resolve(), options.compiler, options.jobs)
+    commands, absent = _provide(programs, groups, options.smoke)
+    setting = report.machine(dict.fromkeys(filter(None, map(programs.version, commands))))
+    print(setting)
+
+    raise_descriptor_limit()
+    start = time.monotonic()
+    by_group: dict[str, list[Result]] = {group: [] for group in groups}
+    for group, workloads in groups.items():
+        for workload in workloads:
+            result = run_rounds(workload, 1 if options.smoke else options.rounds, commands, absent)
+            by_group[group].append(result)
+            print("", *report.text(result, judge=not options.smoke), sep="\n", flush=True)
+
+    results = [result for group_results in by_group.values() for result in group_results]
+    if not options.smoke:
+        print("", *report.summary(results), sep="\n")
+    if options.markdown:
+        _write(options.markdown, report.markdown(by_group, setting))
+    if options.chart:
+        _write(options.chart, chart.svg(results))
+
+    ran = sum(result.ours in result.samples for result in results)
+    failed = [result.workload.name for result in results if result.failed]
+    print(f"\nmeasured {ran} of {len(results)} workloads in {time.monotonic() - start:.0f} s")
+    if failed:
+        print(f"FAILED: {', '.join(failed)}")
+    unmet = any(result.workload.bound and not result.holds() for result in results)
+    return 1 if failed or (options.check and unmet) else 0
+
+
+def main() -> int:
+    parser = _parser()
+    options = parser.parse_args()
+    catalogue = Catalogue(options.smoke).groups()
+    for wanted in options.filters:
+        if not any(_select(catalogue, [wanted]).values()):
+            parser.error(f"no workload or group matches {wanted!r}; see --list")
+    if options.smoke and (options.check or options.markdown or options.chart):
+        parser.error("the figures of a --smoke run are not fit to check or to publish")
+    groups = _select(catalogue, options.filters or ["*"])
+
+    if options.list:
+        for group, workloads in groups.items():
+            for workload in workloads:
+                print(f"{group:<12}{workload.name:<24}{workload.title}")
+        return 0
+    if shutil.which(options.compiler) is None:
+        parser.error(f"the compiler {options.compiler!r} is not installed")
+    try:
+        return _measure(options, groups)
+    except Failure as failure:
+        print(f"error: {failure}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
