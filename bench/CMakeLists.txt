@@ -1,27 +1,27 @@
 # Our side of each workload and the load generator. scripts/bench builds and runs them.
-find_package(benchmark REQUIRED)
-find_package(PkgConfig REQUIRED)
-find_package(Threads REQUIRED)
-pkg_check_modules(bench_liburing REQUIRED IMPORTED_TARGET liburing>=2.3)
+find_package(benchmark QUIET)
+if(NOT benchmark_FOUND)
+  message(STATUS "Google Benchmark is not installed (libbenchmark-dev): skipping bench/")
+  return()
+endif()
 
-function(cofuture_add_bench_program name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
-  add_executable(${name} ${arg_SOURCES})
+function(cofuture_add_bench_program name source)
+  add_executable(${name} ${source})
   target_compile_features(${name} PRIVATE cxx_std_20)
   target_include_directories(${name} PRIVATE "${CMAKE_CURRENT_FUNCTION_LIST_DIR}")
-  target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} Threads::Threads)
+  target_link_libraries(${name} PRIVATE ${ARGN} Threads::Threads)
 endfunction()
 
-cofuture_add_bench_program(
-  bench_cases
-  SOURCES
-    cases/combinator_cases.cpp
-    cases/coroutine_cases.cpp
-    cases/future_cases.cpp
-    cases/harness.cpp
-    cases/scale_cases.cpp
-  LIBRARIES cofuture::cofuture benchmark::benchmark)
-cofuture_add_bench_program(bench_echo_server SOURCES echo/server.cpp LIBRARIES cofuture::cofuture)
-cofuture_add_bench_program(bench_echo_load SOURCES echo/load.cpp LIBRARIES PkgConfig::bench_liburing)
+add_library(bench_harness OBJECT cases/harness.cpp)
+target_compile_features(bench_harness PUBLIC cxx_std_20)
+target_include_directories(bench_harness PRIVATE .)
+target_link_libraries(bench_harness PUBLIC benchmark::benchmark)
+
+# A program for each area, so that tuning one workload recompiles one file.
+foreach(area combinator coroutine future io scale)
+  cofuture_add_bench_program(bench_${area} cases/${area}_cases.cpp bench_harness cofuture::cofuture)
+endforeach()
+cofuture_add_bench_program(bench_echo_server echo/server.cpp cofuture::cofuture)
+cofuture_add_bench_program(bench_echo_load echo/load.cpp PkgConfig::cofuture_liburing)
 
 add_subdirectory(peers EXCLUDE_FROM_ALL)

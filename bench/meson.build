@@ -1,12 +1,10 @@
 # Our side of each workload and the load generator. The peers are built by scripts/bench.
-executable(
-  'bench_cases',
-  'cases/combinator_cases.cpp',
-  'cases/coroutine_cases.cpp',
-  'cases/future_cases.cpp',
-  'cases/harness.cpp',
-  'cases/scale_cases.cpp',
-  dependencies: [cofuture_dep, dependency('benchmark')],
-)
+google_benchmark = dependency('benchmark')
+bench_harness = static_library('bench_harness', 'cases/harness.cpp', dependencies: google_benchmark)
+
+foreach area : ['combinator', 'coroutine', 'future', 'io', 'scale']
+  executable('bench_' + area, 'cases' / area + '_cases.cpp',
+    link_whole: bench_harness, dependencies: [cofuture_dep, google_benchmark])
+endforeach
 executable('bench_echo_server', 'echo/server.cpp', dependencies: cofuture_dep)
-executable('bench_echo_load', 'echo/load.cpp', dependencies: dependency('liburing', version: '>=2.3'))
+executable('bench_echo_load', 'echo/load.cpp', dependencies: dependency('liburing'))

@@ -16,8 +16,7 @@ using cofuture::Runtime;
 
 void create_run_get(benchmark::State& state) {
   const Count size = batch_size(1'000'000);
-  // The C library skips its atomics until a process has had a second thread. No user's does.
-  std::thread([] {}).join();
+  become_multithreaded();
   measure(state, size, [size] {
     Count sum = 0;
     for (Count i = 0; i < size; ++i) {

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstddef>
 #include <fstream>
+#include <functional>
 #include <latch>
 #include <vector>
 
@@ -18,6 +19,7 @@ using namespace std::chrono_literals;
 using cofuture::FutureTask;
 using cofuture::Runtime;
 using cofuture::Task;
+using Clock = std::chrono::steady_clock;
 
 /// Tasks that have all started, and so are at their one await or about to be.
 class Crowd {
@@ -64,9 +66,9 @@ Task<Count> wait_on(const FutureTask<Count>& gate, std::latch& started, Count in
   co_return index;
 }
 
-Task<Count> sleeper(std::chrono::microseconds duration, std::latch& started, Count index) {
+Task<Count> sleeper(Clock::time_point due, std::latch& started, Count index) {
   started.count_down();
-  co_await cofuture::sleep_for(duration);
+  co_await cofuture::sleep_until(due);
   co_return index;
 }
 
@@ -93,18 +95,29 @@ BENCHMARK(waiters_woken)->Apply(in_batches);
 void waiters_withdrawn(benchmark::State& state) { measure_waiters(state, true); }
 BENCHMARK(waiters_withdrawn)->Apply(in_batches);
 
+/// Tasks whose timers fall due out of order, from `delay` on.
+Crowd sleepers(Runtime& runtime, Count size, Clock::duration delay) {
+  return {runtime, size, [first = Clock::now() + delay](std::latch& started, Count i) {
+            const std::chrono::microseconds scatter(i * 7919 % 20'000);
+            return sleeper(first + scatter, started, i);
+          }};
+}
+
 // The timers are long enough to be pending all at once, so only `cpu_ns` means anything.
-void timers(benchmark::State& state) {
+void timers_fired(benchmark::State& state) {
+  const Count size = batch_size(100'000);
+  const std::chrono::microseconds delay(2 * size);
+  Runtime runtime({.workers = worker_count()});
+  measure(state, size, [&] { sleepers(runtime, size, delay).join(); });
+}
+BENCHMARK(timers_fired)->Apply(in_batches);
+
+void timers_cancelled(benchmark::State& state) {
   const Count size = batch_size(100'000);
   Runtime runtime({.workers = worker_count()});
-  measure(state, size, [&] {
-    Crowd(runtime, size, [](auto& started, Count i) {
-      const std::chrono::microseconds scatter(i * 7919 % 2000);
-      return sleeper(100ms + scatter, started, i);
-    }).join();
-  });
+  measure(state, size, [&] { sleepers(runtime, size, 1h).cancel(); });
 }
-BENCHMARK(timers)->Apply(in_batches);
+BENCHMARK(timers_cancelled)->Apply(in_batches);
 
 double resident_bytes() {
   double mapped_pages = 0;
@@ -120,7 +133,7 @@ void sleeping_memory(benchmark::State& state) {
   Runtime runtime({.workers = worker_count()});
   while (state.KeepRunning()) {
     const double before = resident_bytes();
-    Crowd crowd(runtime, size, [](auto& started, Count i) { return sleeper(1h, started, i); });
+    Crowd crowd = sleepers(runtime, size, 1h);
     state.counters["bytes"] = (resident_bytes() - before) / static_cast<double>(size);
     crowd.cancel();
   }

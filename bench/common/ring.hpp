@@ -10,30 +10,28 @@
 #include <cerrno>
 #include <concepts>
 #include <cstdint>
-#include <cstdio>
-#include <cstdlib>
 
 #include "common/workloads.hpp"
 
 namespace bench {
 
-/// The exit status that makes the driver skip a program instead of failing.
-inline constexpr int exit_unavailable = 77;
-
+/// One thread's ring, set up in the cheapest way that the kernel offers.
 class Ring {
  public:
   Ring() {
     io_uring_params params{};
-    params.flags = IORING_SETUP_COOP_TASKRUN | IORING_SETUP_TASKRUN_FLAG | IORING_SETUP_CQSIZE;
+    params.flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN |
+                   IORING_SETUP_TASKRUN_FLAG | IORING_SETUP_CQSIZE;
     params.cq_entries = 16384;
     if (io_uring_queue_init_params(1024, &ring_, &params) < 0) {
-      std::fputs("io_uring is blocked here, or Linux is older than 5.19\n", stderr);
-      std::_Exit(exit_unavailable);
+      skip("io_uring is blocked here, or Linux is older than 6.1");
     }
   }
   Ring(const Ring&) = delete;
   Ring& operator=(const Ring&) = delete;
   ~Ring() { io_uring_queue_exit(&ring_); }
+
+  io_uring* native() { return &ring_; }
 
   io_uring_sqe* next_entry() {
     io_uring_sqe* entry = io_uring_get_sqe(&ring_);

@@ -7,6 +7,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <string_view>
+#include <thread>
 #include <utility>
 
 namespace bench {
@@ -23,9 +24,20 @@ inline void require(bool holds, const char* otherwise) {
   }
 }
 
+/// Ends the process with the status that makes the driver skip this side instead of failing.
+[[noreturn]] inline void skip(const char* reason) {
+  std::fprintf(stderr, "%s\n", reason);
+  std::_Exit(77);
+}
+
 /// Checks the total of a batch whose operation `i` yielded `i`.
 inline void require_sum(Count sum, Count size) {
   require(sum == size * (size - 1) / 2, "the results do not add up");
+}
+
+/// The C library skips its atomics until a process has had a second thread, as any real one has.
+inline void become_multithreaded() {
+  std::thread([] {}).join();
 }
 
 inline Count parse_count(std::string_view text) {

@@ -31,13 +31,14 @@ def _bars(result: Result, top: int) -> Iterator[str]:
         length = LONGEST_BAR * cost / (max(costs.values()) or 1)
         colour = OUR_COLOUR if side == result.ours else PEER_COLOUR
         yield _text(BAR_LEFT - 8, y, side, ' text-anchor="end"')
-        yield f'<rect x="{BAR_LEFT}" y="{y - 11}" width="{length:.1f}" height="13" fill="{colour}"/>'
+        size = f'width="{length:.1f}" height="13"'
+        yield f'<rect x="{BAR_LEFT}" y="{y - 11}" {size} fill="{colour}"/>'
         yield _text(BAR_LEFT + length + 6, y, f"{number(cost)} {metric.unit}")
 
 
 def svg(results: Sequence[Result]) -> Iterator[str]:
     y = MARGIN + LINE_HEIGHT
-    body = [_text(MARGIN, y, "Cost per operation. Shorter is better; each group has its own scale.")]
+    body = [_text(MARGIN, y, "Cost per operation: shorter is better. Each group has its scale.")]
     for result in results:
         if result.workload.bound and result.ours in result.samples:
             y += 2 * LINE_HEIGHT

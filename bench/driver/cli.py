@@ -1,22 +1,25 @@
 """Builds cofuture and its peers at -O2, runs them in turn, and prints medians and ratios.
 
 A ratio is our figure over the other side's. A peer that is not installed is skipped.
+Use an otherwise idle machine, and compare only figures from one run.
 """
 
 from __future__ import annotations
 
 import argparse
 import shutil
+import signal
 import sys
 import time
 from collections.abc import Iterable
 from fnmatch import fnmatch
+from math import ceil
 from pathlib import Path
 
 from . import chart, report
 from .model import Command, Failure, Unavailable, Workload
 from .process import CPUS, raise_descriptor_limit
-from .programs import ROOT, SLOW_TO_BUILD, Programs
+from .programs import ROOT, Programs
 from .rounds import Result, run_rounds
 from .workloads import Catalogue
 
@@ -34,44 +37,44 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("filters", nargs="*", metavar="NAME", help="a workload or a group; wildcards work")
     add("--list", action="store_true", help="name the groups and workloads, and stop")
+    add("--bounded", action="store_true", help="only the workloads that have a bound")
     add("--rounds", type=_positive, default=5, help="samples of each side (default: 5)")
     add("--compiler", default="g++", help="for cofuture and the C++ peers (default: g++)")
-    add("--build-dir", type=Path, help="default: build-bench/COMPILER")
+    add("--build-dir", type=Path, default=ROOT / "build" / "bench", help="default: build/bench")
     add("--jobs", type=_positive, default=len(CPUS), help="compilers to run at once")
     add("--smoke", action="store_true", help="only check that it all runs: tiny sizes, one round")
     add("--check", action="store_true", help="fail unless every bound is seen to hold")
-    add("--markdown", type=Path, metavar="FILE", help="write the results as Markdown tables")
+    add("--markdown", type=Path, metavar="FILE", help="update the compiler's tables in FILE")
     add("--chart", type=Path, metavar="FILE", help="draw the bounded workloads as SVG")
     return parser
 
 
-def _select(groups: Groups, filters: list[str]) -> Groups:
+def _select(groups: Groups, filters: list[str], bounded: bool) -> Groups:
     return {
         group: [
             workload
             for workload in workloads
             if any(fnmatch(name, wanted) for name in (group, workload.name) for wanted in filters)
+            and (workload.bound or not bounded)
         ]
         for group, workloads in groups.items()
     }
 
 
-def _provide(
-    programs: Programs, groups: Groups, smoke: bool
-) -> tuple[dict[str, Command], dict[str, str]]:
+def _provide(programs: Programs, groups: Groups) -> tuple[dict[str, Command], dict[str, Exception]]:
     """Builds everything before anything is timed. Returns the commands, and why some are absent."""
     sides = (side for group in groups.values() for workload in group for side in workload.sides)
     commands: dict[str, Command] = {}
-    absent: dict[str, str] = {}
+    absent: dict[str, Exception] = {}
     for name in dict.fromkeys(name for side in sides for name in side.needs):
-        if smoke and name in SLOW_TO_BUILD:
-            absent[name] = "slow to build"
-            continue
         print(f"preparing {name}", flush=True)
         try:
             commands[name] = programs.provide(name)
         except Unavailable as reason:
-            absent[name] = str(reason)
+            absent[name] = reason
+        except Failure as failure:
+            print(f"error: {failure}", file=sys.stderr)
+            absent[name] = Failure(f"{name} did not build")
     return commands, absent
 
 
@@ -80,11 +83,22 @@ def _write(path: Path, lines: Iterable[str]) -> None:
     path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
 
 
+def _update(path: Path, name: str, lines: Iterable[str]) -> None:
+    """Replaces the part of a page between two marks, or appends it, and keeps the rest."""
+    begin, end = f"<!-- figures for {name} -->", f"<!-- end of figures for {name} -->"
+    page = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
+    if begin in page and end in page:
+        page[page.index(begin) + 1 : page.index(end)] = [*lines, ""]
+    else:
+        page += [begin, *lines, "", end]
+    _write(path, page)
+
+
 def _measure(options: argparse.Namespace, groups: Groups) -> int:
-    build_dir = options.build_dir or ROOT / "build-bench" / Path(options.compiler).name
-    programs = Programs(build_dir.resolve(), options.compiler, options.jobs)
-    commands, absent = _provide(programs, groups, options.smoke)
-    setting = report.machine(dict.fromkeys(filter(None, map(programs.version, commands))))
+    programs = Programs(options.build_dir.resolve(), options.compiler, options.jobs)
+    commands, absent = _provide(programs, groups)
+    versions = filter(None, map(programs.version, commands))
+    setting = report.machine([programs.compiler_version(), *versions])
     print(setting)
 
     raise_descriptor_limit()
@@ -92,7 +106,8 @@ def _measure(options: argparse.Namespace, groups: Groups) -> int:
     by_group: dict[str, list[Result]] = {group: [] for group in groups}
     for group, workloads in groups.items():
         for workload in workloads:
-            result = run_rounds(workload, 1 if options.smoke else options.rounds, commands, absent)
+            rounds = 1 if options.smoke else ceil(options.rounds * workload.effort)
+            result = run_rounds(workload, rounds, commands, absent)
             by_group[group].append(result)
             print("", *report.text(result, judge=not options.smoke), sep="\n", flush=True)
 
@@ -100,7 +115,8 @@ def _measure(options: argparse.Namespace, groups: Groups) -> int:
     if not options.smoke:
         print("", *report.summary(results), sep="\n")
     if options.markdown:
-        _write(options.markdown, report.markdown(by_group, setting))
+        tables = report.markdown(by_group, setting)
+        _update(options.markdown, Path(options.compiler).name, tables)
     if options.chart:
         _write(options.chart, chart.svg(results))
 
@@ -118,11 +134,11 @@ def main() -> int:
     options = parser.parse_args()
     catalogue = Catalogue(options.smoke).groups()
     for wanted in options.filters:
-        if not any(_select(catalogue, [wanted]).values()):
+        if not any(_select(catalogue, [wanted], options.bounded).values()):
             parser.error(f"no workload or group matches {wanted!r}; see --list")
     if options.smoke and (options.check or options.markdown or options.chart):
         parser.error("the figures of a --smoke run are not fit to check or to publish")
-    groups = _select(catalogue, options.filters or ["*"])
+    groups = _select(catalogue, options.filters or ["*"], options.bounded)
 
     if options.list:
         for group, workloads in groups.items():
@@ -131,6 +147,7 @@ def main() -> int:
         return 0
     if shutil.which(options.compiler) is None:
         parser.error(f"the compiler {options.compiler!r} is not installed")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Unwinding ends the servers.
     try:
         return _measure(options, groups)
     except Failure as failure:

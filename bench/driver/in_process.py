@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass
 
-from .model import Commands, Sample, Side, Unavailable
-from .process import run
+from .model import OURS, Commands, Sample, Side
+from .process import CPUS, run_for_json
 
 
 @dataclass(frozen=True)
 class Job:
     """The work that each side does: `batches` runs of `case` at `size`, after a warm-up."""
 
+    area: str
+    """Ours is in cases/AREA_cases.cpp."""
     case: str
     size: int
     batches: int
 
-    def ours(self, name: str = "cofuture", workers: int = 2) -> Side:
+    def ours(self, name: str = OURS, workers: int = 2) -> Side:
+        """More than two workers are made to share two cores."""
+        program = f"bench_{self.area}"
+        arguments = [f"--benchmark_filter=^{self.case}/", "--benchmark_format=json"]
+        cpus = CPUS[:2] if workers > 2 else CPUS
         env = {
             "COFUTURE_BENCH_SIZE": str(self.size),
             "COFUTURE_BENCH_BATCHES": str(self.batches),
@@ -25,17 +30,12 @@ class Job:
         }
 
         def sample(commands: Commands) -> Sample:
-            command = [*commands["bench_cases"], f"--benchmark_filter=^{self.case}/"]
-            if not run([*command, "--benchmark_list_tests"], env=env).strip():
-                raise Unavailable(f"bench_cases was built without {self.case}")
-            report = json.loads(run([*command, "--benchmark_format=json"], env=env))
+            report = run_for_json(commands[program] + arguments, env=env, cpus=cpus)
             result: Sample = report["benchmarks"][0]
             return result
 
-        return Side(name, ("bench_cases",), sample)
+        return Side(name, (program,), sample)
 
-    def peer(self, name: str, program: str, case: str | None = None) -> Side:
-        arguments = [case or self.case, str(self.size), str(self.batches)]
-        return Side(
-            name, (program,), lambda commands: json.loads(run(commands[program] + arguments))
-        )
+    def peer(self, name: str, program: str) -> Side:
+        arguments = [self.case, str(self.size), str(self.batches)]
+        return Side(name, (program,), lambda commands: run_for_json(commands[program] + arguments))

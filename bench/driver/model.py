@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+OURS = "cofuture"
+
 Sample = Mapping[str, float]
 Command = list[str]
 Commands = Mapping[str, Command]
@@ -31,6 +33,7 @@ class Metric:
     key: str
     label: str
     unit: str
+    more_is_better: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,5 +52,5 @@ class Workload:
     sides: tuple[Side, ...]
     """Ours comes first; each ratio is ours over another side."""
     bound: Bound | None = None
-    max_rounds: int | None = None
-    """Set where a round is slow and its result steady."""
+    effort: float = 1
+    """Times the usual rounds: fewer where the result is steady, more where a round is short."""

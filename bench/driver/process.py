@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import resource
 import select
@@ -11,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from .model import Command, Failure, Unavailable
 
@@ -34,7 +36,7 @@ def run(
     env: Mapping[str, str] | None = None,
     cpus: Sequence[int] = CPUS,
     cwd: Path | None = None,
-    timeout: float = 120,
+    timeout: float = 60,
 ) -> str:
     """Runs `command` to its end and returns its standard output."""
     try:
@@ -59,6 +61,16 @@ def run(
     return done.stdout
 
 
+def run_for_json(
+    command: Command, *, env: Mapping[str, str] | None = None, cpus: Sequence[int] = CPUS
+) -> dict[str, Any]:
+    output = run(command, env=env, cpus=cpus)
+    try:
+        return dict(json.loads(output))
+    except ValueError as error:
+        raise Failure(f"{shlex.join(command)} printed no figures: {output!r}") from error
+
+
 class Server:
     def __init__(self, process: subprocess.Popen[str]) -> None:
         self._process = process
@@ -70,6 +82,8 @@ class Server:
         assert output is not None
         ready, _, _ = select.select([output], [], [], START_TIMEOUT)
         line = output.readline() if ready else ""
+        if ready and not line and self._process.wait() == EXIT_UNAVAILABLE:
+            raise Unavailable("it cannot run on this kernel")
         if not line.startswith("listening on 127.0.0.1:"):
             raise Failure(f"{self._process.args!r} did not announce its port: {line!r}")
         return int(line.rpartition(":")[2])

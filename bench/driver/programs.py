@@ -6,10 +6,9 @@ import json
 import os
 import re
 import shutil
-from functools import cached_property
 from pathlib import Path
 
-from .model import Command, Unavailable
+from .model import Command, Failure, Unavailable
 from .process import run
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -18,11 +17,9 @@ DEBIAN_CRATES = Path("/usr/share/cargo/registry")
 FLAGS = "-O2 -g1 -DNDEBUG"
 BUILD_TIMEOUT = 1800
 
-SLOW_TO_BUILD = frozenset({"peer_asio", "tokio"})
 OPTIONAL_TARGETS = {
     "peer_asio": "Boost 1.81 or later is not installed (libboost1.81-dev)",
     "peer_tbb": "oneTBB is not installed (libtbb-dev)",
-    "http_server": "this tree has no http_server example",
 }
 
 
@@ -46,8 +43,10 @@ def _macro(compiler: str, header: str, name: str) -> str:
 class Programs:
     def __init__(self, build_dir: Path, compiler: str, jobs: int) -> None:
         self._dir = build_dir
+        self._cmake_dir = build_dir / Path(compiler).name
         self._compiler = compiler
         self._jobs = str(jobs)
+        self._executables = self._configure()
 
     def provide(self, name: str) -> Command:
         """Brings a program up to date and returns the command that starts it."""
@@ -63,11 +62,12 @@ class Programs:
             case _:
                 return self._build_target(name)
 
+    def compiler_version(self) -> str:
+        return f"{_first_line([self._compiler, '--version'])} at -O2"
+
     def version(self, name: str) -> str | None:
         """What a reader needs to know of a program that `provide` gave, if anything."""
         match name:
-            case "bench_cases" | "bench_echo_server":
-                return f"{_first_line([self._compiler, '--version'])} at -O2"
             case "jdk":
                 return _first_line(["java", "--version"])
             case "tokio":
@@ -88,10 +88,9 @@ class Programs:
             case _:
                 return None
 
-    @cached_property
-    def _executables(self) -> dict[str, Path]:
+    def _configure(self) -> dict[str, Path]:
         """Configures the tree, and learns its targets from CMake's file API."""
-        api = self._dir / ".cmake" / "api" / "v1"
+        api = self._cmake_dir / ".cmake" / "api" / "v1"
         (api / "query").mkdir(parents=True, exist_ok=True)
         (api / "query" / "codemodel-v2").touch()
         settings = {
@@ -102,10 +101,9 @@ class Programs:
             "COFUTURE_BUILD_EXAMPLES": "ON",
             "COFUTURE_BUILD_TESTS": "OFF",
         }
-        if shutil.which("ccache"):
-            settings["CMAKE_CXX_COMPILER_LAUNCHER"] = "ccache"
-        definitions = [f"-D{key}={value}" for key, value in settings.items()]
-        run(["cmake", "-S", str(ROOT), "-B", str(self._dir), *definitions], timeout=BUILD_TIMEOUT)
+        configure = ["cmake", "-G", "Ninja", "-S", str(ROOT), "-B", str(self._cmake_dir)]
+        configure += [f"-D{key}={value}" for key, value in settings.items()]
+        run(configure, timeout=BUILD_TIMEOUT)
 
         reply = api / "reply"
         index = json.loads(max(reply.glob("index-*.json")).read_text())
@@ -115,15 +113,17 @@ class Programs:
             for entry in model["configurations"][0]["targets"]
         )
         return {
-            target["name"]: self._dir / target["artifacts"][0]["path"]
+            target["name"]: self._cmake_dir / target["artifacts"][0]["path"]
             for target in targets
             if target["type"] == "EXECUTABLE"
         }
 
     def _build_target(self, name: str) -> Command:
-        if name not in self._executables and name in OPTIONAL_TARGETS:
-            raise Unavailable(OPTIONAL_TARGETS[name])
-        build = ["cmake", "--build", str(self._dir), "--target", name, "-j", self._jobs]
+        if name not in self._executables:
+            if name in OPTIONAL_TARGETS:
+                raise Unavailable(OPTIONAL_TARGETS[name])
+            raise Failure(f"CMake made no target {name} (bench/ needs libbenchmark-dev)")
+        build = ["cmake", "--build", str(self._cmake_dir), "--target", name, "-j", self._jobs]
         run(build, timeout=BUILD_TIMEOUT)
         return [str(self._executables[name])]
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 
-from .model import Metric
+from .model import OURS, Metric
 from .process import CPUS
 from .rounds import Result
 
@@ -62,8 +62,20 @@ def text(result: Result, judge: bool) -> Iterator[str]:
 def summary(results: Sequence[Result]) -> Iterator[str]:
     for result in results:
         if bound := result.workload.bound:
-            ratio = _ratio(result, bound.peer, result.workload.metrics[0]) if bound.peer else ""
-            yield f"{result.workload.name:<18}{ratio:>8}  {_verdict(result)}"
+            metric = result.workload.metrics[0]
+            ours = result.values(result.ours, metric)
+            figure = f"{number(median(ours))} {metric.unit}" if ours else ""
+            ratio = _ratio(result, bound.peer, metric) if bound.peer else ""
+            yield f"{result.workload.name:<18}{figure:>12}{ratio:>9}  {_verdict(result)}"
+
+
+def _comparison(result: Result, side: str, metric: Metric) -> str:
+    """The ratio in brackets, and a word where a peer does better."""
+    ratio = result.ratio(side, metric)
+    if ratio is None:
+        return ""
+    beaten = round(ratio, 2) < 1 if metric.more_is_better else round(ratio, 2) > 1
+    return f" ({ratio:.2f} ×{', **ahead**' if beaten and result.ours == OURS else ''})"
 
 
 def _markdown_rows(result: Result) -> Iterator[str]:
@@ -74,10 +86,10 @@ def _markdown_rows(result: Result) -> Iterator[str]:
             for side in result.samples
         }
         ours = figures.pop(result.ours)
-        if result.ours != "cofuture":
+        if result.ours != OURS:
             ours = f"{result.ours}: {ours}"
         others = [
-            f"{side}: {figure} ({_ratio(result, side, metric) or 'no ratio'})"
+            f"{side}: {figure}{_comparison(result, side, metric)}"
             for side, figure in figures.items()
         ]
         first = metric == workload.metrics[0]
@@ -88,6 +100,7 @@ def _markdown_rows(result: Result) -> Iterator[str]:
 def markdown(groups: Mapping[str, Sequence[Result]], setting: str) -> Iterator[str]:
     yield f"Measured on {setting}."
     yield "Figures are medians. A ratio is cofuture's figure over the other, round by round."
+    yield "**Ahead** marks a peer that did better than cofuture."
     for group, results in groups.items():
         measured = [result for result in results if result.ours in result.samples]
         if measured:

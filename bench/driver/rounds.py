@@ -40,27 +40,26 @@ class Result:
         ratio = self.ratio(bound.peer, metric)
         return None if ratio is None else ratio <= bound.limit
 
+    def drop(self, side: str, error: Exception) -> None:
+        (self.skipped if isinstance(error, Unavailable) else self.failed)[side] = str(error)
+        del self.samples[side]
+
 
 def run_rounds(
-    workload: Workload, rounds: int, commands: Commands, absent: Mapping[str, str]
+    workload: Workload, rounds: int, commands: Commands, absent: Mapping[str, Exception]
 ) -> Result:
     """`absent` says, for each program that is not in `commands`, why."""
-    result = Result(workload)
+    result = Result(workload, {side.name: [] for side in workload.sides})
     for side in workload.sides:
-        if reasons := [absent[program] for program in side.needs if program in absent]:
-            result.skipped[side.name] = reasons[0]
-        else:
-            result.samples[side.name] = []
+        if errors := [absent[program] for program in side.needs if program in absent]:
+            result.drop(side.name, errors[0])
 
-    for index in range(min(rounds, workload.max_rounds or rounds)):
+    for index in range(rounds):
         # Every other round runs backwards, so that no side always follows the same one.
         for side in workload.sides[:: -1 if index % 2 else 1]:
-            if side.name not in result.samples:
-                continue
-            try:
-                result.samples[side.name].append(side.sample(commands))
-            except (Unavailable, Failure, OSError) as error:
-                reasons_by_side = result.skipped if isinstance(error, Unavailable) else result.failed
-                reasons_by_side[side.name] = str(error)
-                del result.samples[side.name]
+            if side.name in result.samples:
+                try:
+                    result.samples[side.name].append(side.sample(commands))
+                except (Unavailable, Failure, OSError) as error:
+                    result.drop(side.name, error)
     return result

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import http.client
-import json
 import re
 import socket
 import tempfile
@@ -13,8 +12,8 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from .model import Commands, Failure, Sample, Side
-from .process import CPUS, START_TIMEOUT, Server, run, serving
+from .model import OURS, Commands, Failure, Sample, Side
+from .process import CPUS, START_TIMEOUT, Server, run, run_for_json, serving
 from .programs import PEERS
 
 LOOPBACK = "127.0.0.1"
@@ -55,8 +54,7 @@ class EchoLoad:
             with echo.started(commands, self.workers, buffer_size) as (server, port):
                 load = (self.connections, self.message_size, self.milliseconds, int(self.paced))
                 command = commands["bench_echo_load"] + [str(n) for n in (port, server.pid, *load)]
-                result: Sample = json.loads(run(command, cpus=LOAD_CPU, timeout=30))
-                return result
+                return run_for_json(command, cpus=LOAD_CPU)
 
         return Side(echo.name, (echo.program, "bench_echo_load"), sample)
 
@@ -128,5 +126,5 @@ def _sample_nginx(commands: Commands) -> Sample:
             return _under_wrk(commands, server, port)
 
 
-HTTP_EXAMPLE = Side("cofuture", ("http_server", "wrk"), _sample_http_example)
+HTTP_EXAMPLE = Side(OURS, ("http_server", "wrk"), _sample_http_example)
 NGINX = Side("nginx", ("nginx", "wrk"), _sample_nginx)

@@ -6,22 +6,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from .in_process import Job
-from .model import Bound, Metric, Workload
+from .model import OURS, Bound, Metric, Side, Workload
 from .servers import HTTP_EXAMPLE, NGINX, EchoLoad, EchoServer, idle
 
 TIME = (Metric("ns", "time", "ns"),)
 CPU = (Metric("cpu_ns", "CPU", "ns"),)
 CPU_SHARE = (Metric("cpu_percent", "CPU", "% of a core"),)
 MEMORY = (Metric("bytes", "memory", "bytes"),)
-THROUGHPUT = (Metric("mb_per_s", "throughput (more is better)", "MB/s"),)
+THROUGHPUT = (Metric("mb_per_s", "throughput (more is better)", "MB/s", more_is_better=True),)
 LATENCY = (
     Metric("p50_us", "p50", "µs"),
     Metric("p99_us", "p99", "µs"),
     Metric("p999_us", "p99.9", "µs"),
 )
 
-OURS = EchoServer("cofuture", "bench_echo_server")
-OURS_ON_EPOLL = EchoServer("cofuture", "bench_echo_server", backend="epoll")
+ONCE = 0.01
+
+COFUTURE = EchoServer(OURS, "bench_echo_server")
+COFUTURE_ON_EPOLL = EchoServer(OURS, "bench_echo_server", backend="epoll")
 BARE = EchoServer("bare io_uring", "peer_uring")
 ASIO = EchoServer("Asio", "peer_asio")
 TOKIO = EchoServer("Tokio", "tokio")
@@ -31,7 +33,7 @@ PEER_PROGRAMS = {
     "Tokio": "tokio",
     "Asio": "peer_asio",
     "oneTBB": "peer_tbb",
-    "pread": "peer_pread",
+    "pread": "peer_standard",
 }
 
 
@@ -41,10 +43,12 @@ def _versus(
     peers: tuple[str, ...],
     limit: float | None = None,
     metrics: tuple[Metric, ...] = TIME,
+    effort: float = 1,
 ) -> Workload:
     """Ours beside `peers`. The limit is a ratio to the first of them."""
     sides = (job.ours(), *(job.peer(name, PEER_PROGRAMS[name]) for name in peers))
-    return Workload(job.case, title, metrics, sides, Bound(limit, peers[0]) if limit else None)
+    bound = Bound(limit, peers[0]) if limit else None
+    return Workload(job.case, title, metrics, sides, bound, effort)
 
 
 class Catalogue:
@@ -53,7 +57,7 @@ class Catalogue:
     def __init__(self, smoke: bool) -> None:
         self._smoke = smoke
         self._milliseconds = 20 if smoke else 400
-        self._fib = Job("fib", 12, 1) if smoke else Job("fib", 30, 3)
+        self._fib = self._job("combinator", "fib", 30, 3)
 
     def groups(self) -> dict[str, list[Workload]]:
         return {
@@ -64,105 +68,114 @@ class Catalogue:
             "scaling": list(self._scaling()),
         }
 
-    def _job(self, case: str, size: int, batches: int) -> Job:
-        return Job(case, 20, 1) if self._smoke else Job(case, size, batches)
+    def _job(self, area: str, case: str, size: int, batches: int) -> Job:
+        return Job(area, case, 20, 1) if self._smoke else Job(area, case, size, batches)
 
     def _load(self, connections: int) -> EchoLoad:
-        return EchoLoad(self._milliseconds, min(connections, 8) if self._smoke else connections)
+        return EchoLoad(20, min(connections, 8)) if self._smoke else EchoLoad(150, connections)
 
     def _in_process(self) -> Iterator[Workload]:
-        job = self._job("create_run_get", 1_000_000, 4)
-        yield _versus(job, "create, run and get on one thread", ("JDK",), 0.8)
-        job = self._job("submit_get", 2_000, 4)
+        job = self._job("future", "create_run_get", 1_000_000, 4)
+        create = _versus(job, "create, run and get on one thread", ("JDK",), 0.8)
+        standard = replace(job, size=job.size // 10).peer("std::packaged_task", "peer_standard")
+        yield replace(create, sides=(*create.sides, standard))
+
+        job = self._job("future", "submit_get", 2_000, 4)
         yield _versus(job, "submit and get, one at a time", ("JDK", "Tokio", "Asio"), 0.2)
-        job = self._job("submit_many", 1_000_000, 1)
-        yield _versus(job, "submit a million, then get them all", ("JDK",), 0.4)
-        job = self._job("await_task", 1_000_000, 8)
-        yield _versus(job, "await a Task that is not inlined", ("Asio",), 1.0)
-        job = self._job("spawn_await", 100_000, 6)
-        yield _versus(job, "spawn and await, one at a time", ("Tokio",), 0.5)
-        job = self._job("spawn_many", 1_000_000, 1)
+        job = self._job("future", "submit_many", 1_000_000, 1)
+        yield _versus(job, "submit a million, then get them all", ("JDK", "Asio"), 0.4)
+        job = self._job("coroutine", "await_task", 1_000_000, 4)
+        yield _versus(job, "await a Task that is not inlined", ("Asio",), 1.0, effort=3)
+        job = self._job("coroutine", "spawn_await", 100_000, 6)
+        yield _versus(job, "spawn and await, one at a time", ("Tokio",), 0.5, effort=2)
+        job = self._job("coroutine", "spawn_many", 1_000_000, 1)
         yield _versus(job, "spawn a million, then await them all", ("Tokio",), 0.7)
-        job = self._job("channel", 250_000, 4)
-        yield _versus(job, "channel of 1,024, per item", ("Tokio",), 0.4)
+        job = self._job("combinator", "channel", 250_000, 4)
+        yield _versus(job, "channel of 1,024, per item", ("Tokio",), 0.4, effort=2)
 
         fib = _versus(self._fib, "recursive fib, per fork", ("oneTBB",), 0.35)
-        invoke = self._fib.peer("oneTBB parallel_invoke", "peer_tbb", "fib_invoke")
-        yield replace(fib, sides=(*fib.sides, invoke))
+        invoke = replace(self._fib, case="fib_invoke").peer("oneTBB parallel_invoke", "peer_tbb")
+        yield replace(fib, sides=(*fib.sides, invoke), effort=2)
 
-        job = self._job("sleeping_memory", 1_000_000, 1)
+        job = self._job("scale", "sleeping_memory", 1_000_000, 1)
         memory = _versus(job, "a million sleeping tasks, each", ("Tokio",), metrics=MEMORY)
-        yield replace(memory, bound=Bound(400), max_rounds=1)
+        yield replace(memory, bound=Bound(400), effort=ONCE)
 
     def _network(self) -> Iterator[Workload]:
+        # Speed drifts within a second, so a bound this tight needs many short rounds.
         for connections in (1, 64, 1000):
             yield Workload(
                 f"echo_{connections}",
                 f"64-byte echo, one worker, {connections:,} connected, per round trip",
                 CPU + LATENCY,
-                tuple(map(self._load(connections).on, (OURS, BARE, ASIO, TOKIO))),
+                tuple(map(self._load(connections).on, (COFUTURE, BARE, ASIO, TOKIO))),
                 Bound(1.1, BARE.name) if connections > 1 else None,
+                effort=4 if connections > 1 else 2,
             )
-        sides = tuple(map(self._load(64).on, (OURS_ON_EPOLL, ASIO)))
-        yield Workload("echo_epoll", "64-byte echo on epoll, 64 connected", CPU + LATENCY, sides)
+        sides = tuple(map(self._load(64).on, (COFUTURE_ON_EPOLL, ASIO)))
+        title = "64-byte echo on epoll, 64 connected"
+        yield Workload("echo_epoll", title, CPU + LATENCY, sides, effort=2)
 
         bulk = replace(self._load(4), message_size=65536)
-        sides = tuple(map(bulk.on, (OURS, BARE, ASIO, TOKIO)))
+        sides = tuple(map(bulk.on, (COFUTURE, BARE, ASIO, TOKIO)))
         title = "bulk TCP: 64 KiB echoed on 4 connections"
-        yield Workload("tcp_bulk", title, CPU + THROUGHPUT, sides, max_rounds=3)
+        yield Workload("tcp_bulk", title, CPU + THROUGHPUT, sides)
 
         title = "HTTP under wrk, one worker, per request"
-        yield Workload("http", title, CPU, (HTTP_EXAMPLE, NGINX), Bound(1.0, NGINX.name))
+        yield Workload("http", title, CPU, (HTTP_EXAMPLE, NGINX), Bound(1.0, NGINX.name), effort=2)
 
-        job = self._job("echo_round_trip", 5_000, 2)
+        job = self._job("io", "echo_round_trip", 5_000, 2)
         yield _versus(job, "64-byte echo between two tasks of one runtime", ())
 
     def _files(self) -> Iterator[Workload]:
-        job = self._job("file_read", 1024, 4)
+        job = self._job("io", "file_read", 1024, 4)
         yield _versus(job, "cached file, 64 KiB in order", ("pread", "Tokio"))
-        job = self._job("file_read_at", 2048, 2)
+        job = self._job("io", "file_read_at", 2048, 2)
         yield _versus(job, "cached file, 4 KiB scattered", ("pread", "Tokio"))
 
     def _quiet(self) -> Iterator[Workload]:
-        servers = (OURS, ASIO, TOKIO)
+        servers = (COFUTURE, ASIO, TOKIO)
         for workers in (2, 16):
             threads = f"{workers} workers on two cores"
             sides = tuple(idle(server, workers, self._milliseconds) for server in servers)
-            yield Workload(f"idle_{workers}", f"idle, {threads}", CPU_SHARE, sides, max_rounds=1)
+            yield Workload(f"idle_{workers}", f"idle, {threads}", CPU_SHARE, sides, effort=ONCE)
 
-            load = replace(self._load(1), workers=workers, paced=True)
+            load = EchoLoad(self._milliseconds, 1, workers=workers, paced=True)
             sides = tuple(map(load.on, servers))
             title = f"1,000 echoes a second, {threads}"
-            yield Workload(f"paced_{workers}", title, CPU_SHARE, sides, max_rounds=3)
+            yield Workload(f"paced_{workers}", title, CPU_SHARE, sides, effort=0.6)
 
-        job = self._job("submit_paced", 100, 3)
-        paced = _versus(job, "submit and get once a millisecond", ("Asio",), metrics=CPU)
-        yield replace(paced, max_rounds=3)
+        job = self._job("future", "submit_paced", 100, 3)
+        yield _versus(job, "submit and get once a millisecond", ("Asio",), metrics=CPU, effort=0.6)
 
     def _scaling(self) -> Iterator[Workload]:
-        for job in (self._fib, self._job("spawn_many", 250_000, 2)):
-            sides = (job.ours("two workers"), job.ours("one worker", workers=1))
-            title = f"{job.case}, two workers against one"
-            yield Workload(f"workers_{job.case}", title, TIME, sides, max_rounds=3)
+        for job in (self._fib, self._job("coroutine", "spawn_many", 250_000, 2)):
+            sides: tuple[Side, ...] = (
+                job.ours("two workers"),
+                job.ours("one worker", workers=1),
+                job.ours("16 workers on two cores", workers=16),
+            )
+            yield Workload(f"workers_{job.case}", f"{job.case}, by number of workers", TIME, sides)
 
-        for case, size, title in (
-            ("waiters_woken", 20_000, "per waiter woken"),
-            ("waiters_withdrawn", 10_000, "per waiter cancelled"),
-            ("timers", 20_000, "per timer"),
-            ("spawn_many", 100_000, "per task"),
+        for area, case, size, title in (
+            ("scale", "waiters_woken", 20_000, "per waiter woken"),
+            ("scale", "waiters_withdrawn", 10_000, "per waiter cancelled"),
+            ("scale", "timers_fired", 20_000, "per timer fired"),
+            ("scale", "timers_cancelled", 10_000, "per timer cancelled"),
+            ("coroutine", "spawn_many", 100_000, "per task"),
         ):
-            small = self._job(case, size, 2)
+            small = self._job(area, case, size, 2)
             large = replace(small, size=10 * small.size, batches=1)
             sides = tuple(job.ours(f"{job.size:,} at once") for job in (large, small))
-            yield Workload(f"flat_{case}", f"{title}, ten times as many", CPU, sides, max_rounds=3)
+            yield Workload(f"flat_{case}", f"{title}, ten times as many", CPU, sides, effort=0.6)
 
         # The kernel's own cost grows with the sockets, so the bare loop stands beside ours.
         few = self._load(400)
         many = replace(few, connections=10 * few.connections)
         sides = tuple(
             load.on(replace(server, name=f"{server.name}, {load.connections:,} connected"))
-            for server in (OURS, BARE)
+            for server in (COFUTURE, BARE)
             for load in (many, few)
         )
         title = "per round trip, ten times the connections"
-        yield Workload("flat_connections", title, CPU, sides, max_rounds=3)
+        yield Workload("flat_connections", title, CPU, sides)

@@ -1,7 +1,8 @@
 // Loads an echo server on loopback, checks every byte, and prints what it measured as JSON.
 //
 // Each connection keeps one message in flight. Unless it is paced, the generator polls its ring and
-// never sleeps, so that the server is not charged for waking it.
+// never sleeps, so that the server is not charged for waking it. It has as many sends and receives
+// to make as the server has, so it takes every short cut in order to stay ahead.
 #include <unistd.h>
 
 #include <algorithm>
@@ -9,11 +10,14 @@
 #include <cstring>
 #include <ctime>
 #include <random>
+#include <span>
+#include <string_view>
 #include <thread>
 #include <vector>
 
 #include "common/ring.hpp"
 #include "common/workloads.hpp"
+#include "echo/buffer_ring.hpp"
 
 namespace bench {
 namespace {
@@ -32,13 +36,13 @@ struct Options {
 
 struct Connection {
   int fd = -1;
-  std::vector<char> reply;
-  const char* message = nullptr;
-  std::size_t received = 0;
+  std::span<const char> awaited;  // What has not come back yet.
   Clock::time_point sent_at;
 };
 
 nanoseconds cpu_time(pid_t process) {
+  // Another process's clock lags by up to a tick while it runs, so let it go to sleep.
+  std::this_thread::sleep_for(pace);
   clockid_t clock{};
   timespec time{};
   require(::clock_getcpuclockid(process, &clock) == 0 && ::clock_gettime(clock, &time) == 0,
@@ -53,6 +57,9 @@ int connect_to(std::uint16_t port) {
   require(::connect(fd, reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0,
           "cannot connect");
   set_no_delay(fd);
+  // The cheapest congestion control; where it is refused, the default will do.
+  constexpr std::string_view reno = "reno";
+  ::setsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, reno.data(), reno.size());
   // Closing with a reset leaves no port in TIME_WAIT for the next round to trip over.
   const linger reset{.l_onoff = 1, .l_linger = 0};
   ::setsockopt(fd, SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
@@ -64,14 +71,15 @@ class Load {
   explicit Load(const Options& options)
       : options_(options),
         noise_(options.message_size + distinct_messages),
-        connections_(options.connections) {
+        connections_(options.connections),
+        buffers_(ring_, 2 * options.connections, options.message_size) {
     std::ranges::generate(noise_, [random = std::mt19937(std::random_device{}())]() mutable {
       return static_cast<char>(random());
     });
     // One exchange after each connect keeps the server's accept queue from overflowing.
     for (Connection& connection : connections_) {
       connection.fd = connect_to(options.port);
-      connection.reply.resize(options.message_size);
+      receive(connection);
       send(connection);
       drain({});
     }
@@ -101,23 +109,22 @@ class Load {
   static constexpr std::size_t distinct_messages = 65521;
 
   void send(Connection& connection) {
-    connection.message = &noise_[sent_++ % distinct_messages];
-    connection.received = 0;
+    connection.awaited =
+        std::span(noise_).subspan(sent_++ % distinct_messages, options_.message_size);
     connection.sent_at = Clock::now();
     ++in_flight_;
     io_uring_sqe* entry = ring_.next_entry();
-    io_uring_prep_send(entry, connection.fd, connection.message, options_.message_size,
+    io_uring_prep_send(entry, connection.fd, connection.awaited.data(), options_.message_size,
                        MSG_WAITALL | MSG_NOSIGNAL);
     entry->flags |= IOSQE_CQE_SKIP_SUCCESS;
     io_uring_sqe_set_data(entry, nullptr);
-    receive(connection);
   }
 
+  /// One request serves every reply, until the kernel ends it for want of a buffer.
   void receive(Connection& connection) {
     io_uring_sqe* entry = ring_.next_entry();
-    io_uring_prep_recv(entry, connection.fd, &connection.reply[connection.received],
-                       connection.reply.size() - connection.received, 0);
-    entry->ioprio |= IORING_RECVSEND_POLL_FIRST;
+    io_uring_prep_recv_multishot(entry, connection.fd, nullptr, 0, 0);
+    BufferRing::select_for(*entry);
     io_uring_sqe_set_data(entry, &connection);
   }
 
@@ -132,15 +139,23 @@ class Load {
   void on_reply(const io_uring_cqe& completion, Clock::time_point resend_until) {
     auto* connection = static_cast<Connection*>(io_uring_cqe_get_data(&completion));
     require(connection != nullptr, "a send failed");
-    require(completion.res > 0, "the server dropped a connection");
-    connection->received += static_cast<std::size_t>(completion.res);
-    if (connection->received < options_.message_size) {
+    if ((completion.flags & IORING_CQE_F_MORE) == 0) {
       receive(*connection);
+    }
+    if (completion.res == -ENOBUFS) {
+      return;
+    }
+    require(completion.res > 0, "the server dropped a connection");
+    const auto reply = buffers_.filled_by(completion);
+    require(reply.size() <= connection->awaited.size() &&
+                std::memcmp(reply.data(), connection->awaited.data(), reply.size()) == 0,
+            "the server echoed the wrong bytes");
+    connection->awaited = connection->awaited.subspan(reply.size());
+    buffers_.give_back(completion);
+    if (!connection->awaited.empty()) {
       return;
     }
     const auto now = Clock::now();
-    require(std::memcmp(connection->reply.data(), connection->message, options_.message_size) == 0,
-            "the server echoed the wrong bytes");
     latencies_.push_back(now - connection->sent_at);
     --in_flight_;
     if (now < resend_until) {
@@ -153,6 +168,7 @@ class Load {
   std::vector<Connection> connections_;
   std::vector<nanoseconds> latencies_;
   Ring ring_;
+  BufferRing buffers_;
   Count sent_ = 0;
   Count in_flight_ = 0;
 };

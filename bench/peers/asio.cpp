@@ -41,6 +41,22 @@ void submit_get(const Request& request, std::chrono::milliseconds pause) {
   });
 }
 
+void submit_many(const Request& request) {
+  asio::thread_pool pool(peer_threads);
+  measure(request, request.size, [&] {
+    std::vector<std::future<Count>> futures;
+    futures.reserve(request.size);
+    for (Count i = 0; i < request.size; ++i) {
+      futures.push_back(asio::post(pool, asio::use_future([i] { return i; })));
+    }
+    Count sum = 0;
+    for (auto& future : futures) {
+      sum += future.get();
+    }
+    require_sum(sum, request.size);
+  });
+}
+
 [[gnu::noinline]] asio::awaitable<Count> identity(Count value) { co_return value; }
 
 asio::awaitable<void> await_each(Count size) {
@@ -108,6 +124,8 @@ int main(int argc, char** argv) try {
     bench::submit_get(request, {});
   } else if (request.workload == "submit_paced") {
     bench::submit_get(request, bench::pace);
+  } else if (request.workload == "submit_many") {
+    bench::submit_many(request);
   } else {
     bench::require(request.workload == "await_task", "unknown workload");
     bench::await_task(request);

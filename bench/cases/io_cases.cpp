@@ -1,4 +1,6 @@
-// Reads of a file that is in the page cache, one at a time.
+// A round trip over loopback, and reads of a file that is in the page cache, one at a time.
+#include <array>
+#include <utility>
 #include <vector>
 
 #include <cofuture/cofuture.hpp>
@@ -12,6 +14,44 @@ namespace {
 using cofuture::File;
 using cofuture::Runtime;
 using cofuture::Task;
+using cofuture::TcpListener;
+using cofuture::TcpStream;
+
+using Message = std::array<unsigned char, 64>;
+
+Task<void> echo_messages(TcpListener listener, Count size) {
+  TcpStream stream = co_await listener.accept();
+  stream.set_no_delay(true);
+  Message message{};
+  for (Count i = 0; i < size; ++i) {
+    co_await stream.read_exact(message);
+    co_await stream.write_all(message);
+  }
+}
+
+Task<void> exchange_messages(Count size) {
+  auto listener = TcpListener::bind("127.0.0.1:0");
+  const auto address = listener.local_address();
+  auto server = cofuture::spawn(echo_messages(std::move(listener), size));
+  TcpStream stream = co_await TcpStream::connect(address);
+  stream.set_no_delay(true);
+  Message message{};
+  Message reply{};
+  for (Count i = 1; i <= size; ++i) {
+    message.fill(static_cast<unsigned char>(i));
+    co_await stream.write_all(message);
+    co_await stream.read_exact(reply);
+    require(reply == message, "the echo differs");
+  }
+  co_await server;
+}
+
+void echo_round_trip(benchmark::State& state) {
+  const Count size = batch_size(10'000);
+  Runtime runtime({.workers = worker_count()});
+  measure(state, size, [&] { runtime.block_on(exchange_messages(size)); });
+}
+BENCHMARK(echo_round_trip)->Apply(in_batches);
 
 Task<void> read_in_order(const BlockFile& source, Count blocks) {
   auto file = co_await File::open(source.path());
