@@ -1,0 +1,6 @@
+/// @file
+/// Timers, sockets, files and signals. They are awaited on a Runtime's workers.
+#pragma once
+
+#include <cofuture/io/backend.hpp>
+#include <cofuture/io/sleep.hpp>

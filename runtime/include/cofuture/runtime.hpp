@@ -1,0 +1,3 @@
+/// @file
+/// Workers, thread pools, schedules and diagnostics.
+#pragma once

@@ -1,0 +1,46 @@
+// The one door to atomics, so that a model checker can run the shipped code: it defines
+// COFUTURE_ATOMIC_HEADER as a header that supplies these same names.
+#pragma once
+
+#if defined(COFUTURE_ATOMIC_HEADER)
+#include COFUTURE_ATOMIC_HEADER
+#else
+
+#include <atomic>
+#include <cstddef>
+#include <type_traits>
+
+namespace cofuture::detail {
+
+template <class T>
+  requires std::is_trivially_copyable_v<T>
+using Atomic = std::atomic<T>;
+
+inline constexpr auto relaxed = std::memory_order_relaxed;
+inline constexpr auto acquire = std::memory_order_acquire;
+inline constexpr auto release = std::memory_order_release;
+inline constexpr auto acq_rel = std::memory_order_acq_rel;
+inline constexpr auto seq_cst = std::memory_order_seq_cst;
+
+inline constexpr std::size_t cache_line = 64;
+
+inline void cpu_pause() noexcept {
+#if defined(__x86_64__) || defined(__i386__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  asm volatile("isb");
+#endif
+}
+
+/// Paces a loop that waits for another thread to leave a short critical section.
+class Backoff {
+ public:
+  void pause() noexcept;
+
+ private:
+  unsigned rounds_ = 0;
+};
+
+}  // namespace cofuture::detail
+
+#endif

@@ -1,0 +1,108 @@
+// Every compiler workaround, each with the versions that need it.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+#include <type_traits>
+#include <utility>
+
+// Clang before 19 may keep a local of an inlined await_suspend in the frame, and store to it when
+// another thread has already resumed or freed the coroutine.
+#if defined(__clang__) && __clang_major__ < 19
+#define COFUTURE_SUSPEND_POINT [[gnu::noinline]]
+#else
+#define COFUTURE_SUSPEND_POINT
+#endif
+
+// Clang, in every version, may reuse a thread-local's address after a suspension, on another
+// thread. A function that takes such an address stays out of line and calls stay_opaque().
+#if defined(__clang__)
+#define COFUTURE_THREAD_ACCESS [[gnu::noinline]]
+#else
+#define COFUTURE_THREAD_ACCESS
+#endif
+
+namespace cofuture::detail {
+
+/// Stops Clang from deducing that the calling function always returns the same.
+inline void stay_opaque() noexcept {
+#if defined(__clang__)
+  asm volatile("");
+#endif
+}
+
+#if defined(__SANITIZE_ADDRESS__)
+inline constexpr bool address_sanitizer = true;
+#elif defined(__has_feature)
+inline constexpr bool address_sanitizer = __has_feature(address_sanitizer);
+#else
+inline constexpr bool address_sanitizer = false;
+#endif
+
+#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ < 13
+inline constexpr bool gcc12 = true;
+#else
+inline constexpr bool gcc12 = false;
+#endif
+
+// GCC 12, first fault. A lambda or aggregate temporary inside a co_await expression is copied
+// bitwise and destroyed twice. The bad code is in the user's frame, so the most we can do is to
+// mark what such a call returns, and warn when the marked temporary is awaited.
+
+#define COFUTURE_WARN_OF_TEMPORARY                                                           \
+  [[deprecated(                                                                              \
+      "GCC 12 destroys a lambda or aggregate temporary twice inside a co_await expression. " \
+      "Name it first (auto fn = [text] {...}; co_await pool.submit(fn);), name the call's "  \
+      "result first (auto job = pool.submit([text] {...}); co_await job;), or pass what it " \
+      "owns as an argument (pool.submit(fn, text))")]]
+
+/// The result of a call that was given an owning temporary. It is an `A` in all but the warning.
+template <class A>
+  requires std::is_class_v<A>
+class FromTemporary : public A {
+ public:
+  FromTemporary(A awaitable) noexcept(std::is_nothrow_move_constructible_v<A>)
+      : A(std::move(awaitable)) {}
+};
+
+template <class T>
+inline constexpr bool is_from_temporary = false;
+template <class A>
+inline constexpr bool is_from_temporary<FromTemporary<A>> = true;
+
+template <class T>
+  requires std::is_class_v<T>
+constexpr bool is_capturing_lambda() {
+  return !std::is_move_assignable_v<T> && !std::is_default_constructible_v<T> &&
+         std::string_view(__PRETTY_FUNCTION__).find("<lambda") != std::string_view::npos;
+}
+
+/// `T` as deduced by a forwarding reference, so that a named object never matches.
+template <class T>
+concept OwningTemporary =
+    gcc12 && std::is_class_v<T> && !std::is_trivially_destructible_v<T> &&
+    (is_from_temporary<T> || std::is_aggregate_v<T> || is_capturing_lambda<T>());
+
+/// What a call returns in place of the awaitable `A`, given its deduced argument types.
+template <class A, class... Args>
+  requires std::is_class_v<A>
+using Guarded = std::conditional_t<(OwningTemporary<Args> || ...), FromTemporary<A>, A>;
+
+// GCC 12, second fault. With `if (co_await x)` or `while (co_await x)` in a coroutine that has no
+// local variable, it puts the condition ahead of the frame's header, and the body never runs.
+
+/// Whether a new coroutine's handle lies inside the block just allocated, not at its start.
+inline bool is_misplaced_frame(const void* handle, const void* block) noexcept {
+  constexpr std::uintptr_t smallest_frame = 64;
+  const auto offset =
+      reinterpret_cast<std::uintptr_t>(handle) - reinterpret_cast<std::uintptr_t>(block);
+  return offset != 0 && offset < smallest_frame;
+}
+
+inline constexpr const char* misplaced_frame_message =
+    "GCC 12 miscompiled a coroutine that has `if (co_await x)` or `while (co_await x)` and no "
+    "local variable: its body would never run. Write `bool ok = co_await x; if (ok)`, or use a "
+    "newer compiler";
+
+}  // namespace cofuture::detail

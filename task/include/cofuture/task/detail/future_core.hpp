@@ -1,0 +1,120 @@
+// The shared state behind FutureTask handles: what each transition of FutureState sets off.
+#pragma once
+
+#include <cofuture/task/detail/context.hpp>
+#include <cofuture/task/detail/future_state.hpp>
+#include <cofuture/task/detail/thread_state.hpp>
+#include <cofuture/task/detail/waiter_stack.hpp>
+#include <cofuture/task/job.hpp>
+#include <exception>
+#include <string>
+#include <string_view>
+
+namespace cofuture::detail {
+
+/// As a Job it runs its body, and consumes the hold that was taken for the executor's queue.
+class FutureCore : public Job, public CacheAllocated {
+ public:
+  using Word = FutureState::Word;
+
+  FutureCore(const FutureCore&) = delete;
+  FutureCore& operator=(const FutureCore&) = delete;
+
+  FutureState& word() noexcept { return state_; }
+  State state() const noexcept { return state_.load().state(); }
+  Context& context() noexcept { return context_; }
+
+  void add_handle() noexcept { state_.add(FutureState::handle); }
+  void add_hold() noexcept { state_.add(FutureState::hold); }
+  void drop_handle() noexcept { drop(FutureState::handle); }
+  void drop_hold() noexcept { drop(FutureState::hold); }
+
+  void run() noexcept override;
+
+  /// FutureTask::run() and run_and_reset().
+  void run_here() noexcept;
+  bool run_and_reset();
+
+  bool cancel(bool interrupt) noexcept;
+
+  /// What shutdown_now() does: cancels a task that has not started, and interrupts a running
+  /// body, which may still end with a value.
+  void shut_down() noexcept;
+
+  /// Ends a task that has not started with `error`. Returns false if it had.
+  bool fail(std::exception_ptr error) noexcept;
+
+  /// Returns false, and keeps nothing, if the outcome is there already.
+  bool add_waiter(Waiter& waiter) noexcept {
+    return !state_.set(FutureState::watched).settled() && waiters_.push(waiter);
+  }
+  bool remove_waiter(Waiter& waiter) noexcept { return waiters_.remove(waiter); }
+
+  /// The same, for the moment when the body is gone.
+  bool add_stop_waiter(Waiter& waiter) noexcept {
+    return !state_.set(FutureState::stop_watched).has(FutureState::stopped) &&
+           stop_waiters_.push(waiter);
+  }
+
+  /// For a task that is done: returns if it has a value to read, and else throws what it has.
+  void check_value() {
+    const auto now = state_.load();
+    if (now.state() != State::normal || now.has(FutureState::taken)) [[unlikely]] {
+      check_value_slowly();
+    }
+  }
+
+  /// For a task that is done: waits out `completing`, and returns the state after it.
+  State settle() const noexcept;
+
+  /// For an `exceptional` task. Its failure then counts as seen.
+  const std::exception_ptr& observe_error() noexcept;
+
+  void set_name(std::string_view name);
+  std::string name() const;
+
+ protected:
+  /// `initial` has the first references and flags.
+  explicit FutureCore(Word initial) noexcept : state_(initial) { context_.task = this; }
+  virtual ~FutureCore();
+
+  /// Calls the body. Unless `again`, this is its last call, and its value is kept.
+  virtual void call_body(bool /*again*/) {}
+  virtual bool can_run_again() const noexcept { return true; }
+  virtual void destroy_body() noexcept {}
+  virtual void destroy_value() noexcept = 0;
+
+  /// Takes on the task-locals of the task that creates this one.
+  void inherit_locals() noexcept {
+    if (const Context* creator = thread_state().context) {
+      context_.locals = LocalBinding::retain(creator->locals);
+    }
+  }
+
+  /// For the owner of the body and a hold, both of which it gives up. A null `error` means that
+  /// the value is stored.
+  void finish(std::exception_ptr error) noexcept;
+
+ private:
+  void drop(Word reference) noexcept {
+    if (state_.drop(reference)) {
+      destroy();
+    }
+  }
+
+  std::exception_ptr invoke(bool again) noexcept;
+  void release_body() noexcept;
+  void announce_stop() noexcept;
+  void destroy() noexcept;
+  void check_value_slowly();
+
+  FutureState state_;
+  WaiterStack waiters_;
+  WaiterStack stop_waiters_;
+  std::exception_ptr error_;
+  Context context_;
+  struct Name;
+  Atomic<Name*> name_{nullptr};
+};
+
+}  // namespace cofuture::detail

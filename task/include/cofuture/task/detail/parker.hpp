@@ -1,0 +1,90 @@
+// Putting a thread to sleep, and not doing so too soon.
+#pragma once
+
+#include <algorithm>
+#include <cofuture/task/detail/atomic.hpp>
+#include <cofuture/task/detail/time.hpp>
+#include <concepts>
+#include <cstdint>
+
+namespace cofuture::detail {
+
+/// The short spin before a sleep. A spin that fails makes the next ones be skipped, more of them
+/// each time, so that it costs little when work is rare or threads outnumber cores.
+class Spinner {
+ public:
+  /// Long enough to cover the wake-up of the thread whose answer we await.
+  static constexpr std::chrono::microseconds limit{60};
+
+  /// Returns true as soon as `ready()` does, and false when it is time to sleep.
+  template <std::predicate Ready>
+  bool spin(Ready ready, Deadline deadline = never) noexcept {
+    if (skips_ > 0) {
+      --skips_;
+      return ready();
+    }
+    const Deadline end = std::min(deadline, Clock::now() + limit);
+    do {
+      for (int round = 0; round < 16; ++round) {
+        if (ready()) {
+          penalty_ /= 2;
+          return true;
+        }
+        cpu_pause();
+      }
+    } while (Clock::now() < end);
+    penalty_ = std::min(2 * penalty_ + 1, most_skips);
+    skips_ = penalty_ - 1;
+    return false;
+  }
+
+ private:
+  static constexpr unsigned most_skips = 255;
+
+  unsigned penalty_ = 0;
+  unsigned skips_ = 0;
+};
+
+/// The calling thread's, for its blocking waits.
+Spinner& thread_spinner() noexcept;
+
+/// Sleeps while `*word == expected`, until the deadline. It may return early for no reason.
+void futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept;
+
+/// Wakes one sleeper. `word` may be freed already: the kernel uses only its address.
+void futex_wake(const Atomic<std::uint32_t>* word) noexcept;
+
+/// One thread's permit to go on. unpark() before park() is not lost; two count as one.
+class Parker {
+ public:
+  /// The store is its last access, so the woken thread may destroy the parker at once.
+  void unpark() noexcept {
+    // The release pairs with the acquire in park().
+    if (state_.exchange(notified, release) == sleeping) {
+      futex_wake(&state_);
+    }
+  }
+
+  /// Takes the permit, or returns false at the deadline. With a spinner, it spins first.
+  bool park(Deadline deadline = never, Spinner* spinner = nullptr) noexcept {
+    if (spinner != nullptr) {
+      spinner->spin([this] { return state_.load(relaxed) == notified; }, deadline);
+    }
+    std::uint32_t state = empty;
+    if (state_.compare_exchange_strong(state, sleeping, relaxed, relaxed)) {
+      do {
+        futex_wait(state_, sleeping, deadline);
+      } while (state_.load(relaxed) == sleeping && (deadline == never || Clock::now() < deadline));
+    }
+    return state_.exchange(empty, acquire) == notified;
+  }
+
+ private:
+  static constexpr std::uint32_t empty = 0;
+  static constexpr std::uint32_t sleeping = 1;
+  static constexpr std::uint32_t notified = 2;
+
+  Atomic<std::uint32_t> state_{empty};
+};
+
+}  // namespace cofuture::detail

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cofuture/task/job.hpp>
+
+namespace cofuture::detail {
+
+/// Where a suspended task goes when it is woken: the part of Executor that waits need.
+class Scheduler {
+ public:
+  virtual void post(Job& job) noexcept = 0;
+
+  /// Asked when a task has spent its budget: should it go to the back of the queue?
+  virtual bool should_yield() noexcept { return true; }
+
+ protected:
+  Scheduler() = default;
+  Scheduler(const Scheduler&) = default;
+  Scheduler& operator=(const Scheduler&) = default;
+  ~Scheduler() = default;
+};
+
+/// Runs `job` on this thread, outside any task. Past a small depth of nesting it waits until the
+/// stack has unwound, so that a chain of callbacks cannot overflow it.
+void run_inline(Job& job) noexcept;
+
+/// For coroutines that have no executor: its post() is run_inline().
+Scheduler& inline_scheduler() noexcept;
+
+}  // namespace cofuture::detail

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cofuture/task/detail/awaitable.hpp>
+#include <cofuture/task/future_task.hpp>
+#include <cofuture/task/task.hpp>
+#include <stop_token>
+#include <type_traits>
+#include <utility>
+
+namespace cofuture {
+namespace detail {
+
+/// Runs `root` to its end on this thread.
+void drive_to_end(Frame& root, const std::stop_token& token);
+
+template <FutureValue T>
+void is_future(const FutureTask<T>&);
+
+template <class T>
+concept IsFuture = requires(const std::remove_cvref_t<T>& future) { is_future(future); };
+
+}  // namespace detail
+
+/// Drives any awaitable to its end on the calling thread, and returns its result. It needs no
+/// runtime, except for I/O and sleeps. The calling task's interrupt, or stopping `token`,
+/// interrupts the awaitable. On a worker, having to wait is a std::logic_error.
+template <detail::Awaitable A>
+decltype(auto) sync_wait(A&& awaitable, const std::stop_token& token = {}) {
+  if constexpr (detail::IsFuture<A>) {
+    return std::forward<A>(awaitable).get(token);
+  } else {
+    using Result = detail::AwaitResult<A>;
+    using T =
+        std::conditional_t<std::is_lvalue_reference_v<Result>, Result, std::remove_cvref_t<Result>>;
+    Task<T> task;
+    if constexpr (detail::IsTask<A> && std::is_base_of_v<Task<T>, std::remove_cvref_t<A>>) {
+      task = std::move(awaitable);  // NOLINT(bugprone-move-forwarding-reference): as co_await does.
+    } else {
+      task = detail::await_as<T, A&&>(std::forward<A>(awaitable));
+    }
+    const detail::OwnedTask<T> root = consume(task);
+    detail::drive_to_end(*root, token);
+    return root->take_result();
+  }
+}
+
+}  // namespace cofuture

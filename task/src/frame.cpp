@@ -1,0 +1,93 @@
+#include <cofuture/task/detail/frame.hpp>
+#include <cofuture/task/detail/task_promise.hpp>
+#include <new>
+#include <utility>
+
+namespace cofuture::detail {
+namespace {
+
+constexpr int full_budget = 128;
+
+/// A task that ran out of budget between two frames, where no awaiter can stand in the queue.
+class Preempted final : public Job, public CacheAllocated {
+ public:
+  explicit Preempted(Frame& frame) noexcept : frame_(frame) {}
+
+ private:
+  void run() noexcept override {
+    Frame& frame = frame_;
+    delete this;
+    drive(frame);
+  }
+
+  Frame& frame_;
+};
+
+[[gnu::noinline]] bool preempt(Frame& frame) noexcept {
+  if (!renew_budget(*frame.context)) {
+    return false;
+  }
+  try {
+    frame.context->scheduler->post(*new Preempted(frame));
+    return true;
+  } catch (const std::bad_alloc&) {
+    return false;  // It offers again after the next budget.
+  }
+}
+
+}  // namespace
+
+void drive(Frame& first) noexcept {
+  ThreadState& thread = thread_state();
+  const EnterContext restore(nullptr);
+  thread.budget = full_budget;
+  Frame* frame = &first;
+  do {
+    thread.context = frame->context;
+    frame->self.resume();
+    frame = std::exchange(thread.next, nullptr);
+    if (frame == nullptr) {
+      Completion* finished = std::exchange(thread.finished, nullptr);
+      frame = finished != nullptr ? finished->complete() : nullptr;
+      if (frame == nullptr) {
+        return;
+      }
+    }
+  } while (--thread.budget > 0 || !preempt(*frame));
+}
+
+bool renew_budget(Context& context) noexcept {
+  // A task that never waits must still come to see an interrupt of a lazy scope above it.
+  constexpr unsigned budgets_per_link = 32;
+  ThreadState& thread = thread_state();
+  thread.budget = full_budget;
+  if (++thread.budgets_spent % budgets_per_link == 0) {
+    context.scope.link();
+  }
+  if (!context.scheduler->should_yield()) {
+    return false;
+  }
+  context.scope.link();
+  return true;
+}
+
+bool ForeignParent::start(Frame& child, std::coroutine_handle<> parent) noexcept {
+  parent_ = parent;
+  context_.scheduler = &inline_scheduler();
+  child.context = &context_;
+  child.completion = this;
+  drive(child);
+  // acq_rel, here and in complete(): the side that resumes the parent sees all that both did.
+  return !one_side_done_.exchange(true, acq_rel);
+}
+
+Frame* ForeignParent::complete() noexcept {
+  if (one_side_done_.exchange(true, acq_rel)) {
+    run_inline(*this);
+  }
+  return nullptr;
+}
+
+void ForeignParent::run() noexcept { parent_.resume(); }
+
+}  // namespace cofuture::detail

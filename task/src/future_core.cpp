@@ -1,0 +1,222 @@
+#include <cofuture/task/detail/coroutine_core.hpp>
+#include <cofuture/task/detail/future_core.hpp>
+#include <cofuture/task/detail/value_core.hpp>
+#include <cofuture/task/errors.hpp>
+#include <memory>
+#include <utility>
+
+namespace cofuture::detail {
+namespace {
+
+State outcome_of(const std::exception_ptr& error) noexcept {
+  if (!error) {
+    return State::normal;
+  }
+  return is_interrupt(error) ? State::interrupted : State::exceptional;
+}
+
+}  // namespace
+
+/// Made by the first set_name(), and kept until the task is freed.
+struct FutureCore::Name {
+  SpinLock lock;
+  std::string text;
+};
+
+FutureCore::~FutureCore() {
+  LocalBinding::drop(context_.locals);
+  delete name_.load(relaxed);
+}
+
+void FutureCore::run() noexcept {
+  if (state_.try_start(0)) {
+    finish(invoke(false));
+  } else {
+    drop_hold();
+  }
+}
+
+// The hold lets the body, or a callback, destroy the handle that this was called through.
+void FutureCore::run_here() noexcept {
+  if (state_.load().has(FutureState::callable) && state_.try_start(FutureState::hold)) {
+    finish(invoke(false));
+  }
+}
+
+bool FutureCore::run_and_reset() {
+  if (!can_run_again()) {
+    throw_logic_error("run_and_reset() needs a body that can be called again with its arguments");
+  }
+  if (!state_.load().has(FutureState::callable) || !state_.try_start(FutureState::hold)) {
+    return false;
+  }
+  std::exception_ptr error = invoke(true);
+  if (!error && state_.try_reset()) {
+    drop_hold();
+    return true;
+  }
+  finish(std::move(error));
+  return false;
+}
+
+std::exception_ptr FutureCore::invoke(bool again) noexcept {
+  const Context* outer = thread_state().context;
+  context_.home = outer != nullptr ? outer->home : nullptr;
+  const EnterContext inside(&context_);
+  try {
+    call_body(again);
+    return nullptr;
+  } catch (...) {
+    return std::current_exception();
+  }
+}
+
+void FutureCore::finish(std::exception_ptr error) noexcept {
+  const State outcome = outcome_of(error);
+  if (error) {
+    error_ = std::move(error);
+  }
+  release_body();
+  const auto after = state_.try_finish(outcome);
+  if (!after) {
+    // A cancel won, so nobody will read the outcome.
+    destroy_value();
+    error_ = nullptr;
+    announce_stop();
+    drop_hold();
+  } else if (after->has(FutureState::watched | FutureState::stop_watched)) {
+    if (after->has(FutureState::watched)) {
+      waiters_.close();
+    }
+    if (after->has(FutureState::stop_watched)) {
+      stop_waiters_.close();
+    }
+    drop_hold();
+  } else if (after->unreferenced()) {
+    destroy();
+  }
+}
+
+bool FutureCore::fail(std::exception_ptr error) noexcept {
+  if (!state_.try_start(FutureState::hold + static_cast<Word>(State::completing))) {
+    return false;
+  }
+  finish(std::move(error));
+  return true;
+}
+
+bool FutureCore::cancel(bool interrupt) noexcept {
+  const auto won = state_.try_cancel(interrupt ? State::interrupting : State::cancelled);
+  if (!won) {
+    return false;
+  }
+  if (interrupt) {
+    context_.scope.request();
+    state_.finish_interrupt();
+  }
+  if (won->owns_body) {
+    release_body();
+  }
+  if (won->after.has(FutureState::watched)) {
+    waiters_.close();
+  }
+  if (won->owns_body) {
+    announce_stop();
+  }
+  drop_hold();
+  return true;
+}
+
+void FutureCore::shut_down() noexcept {
+  if (state_.try_start(FutureState::hold)) {
+    // Holding the body, we cancel as if it ran, and then end it as a runner that lost would.
+    cancel(false);
+    finish(nullptr);
+  } else {
+    context_.scope.request();
+  }
+}
+
+void FutureCore::release_body() noexcept {
+  destroy_body();
+  LocalBinding::drop(std::exchange(context_.locals, nullptr));
+}
+
+void FutureCore::announce_stop() noexcept {
+  if (state_.stop().has(FutureState::stop_watched)) {
+    stop_waiters_.close();
+  }
+}
+
+void FutureCore::destroy() noexcept {
+  const auto last = state_.load();
+  if (last.state() == State::pending) {
+    // Dropped without ever running. Only callbacks can be waiting.
+    release_body();
+    if (last.has(FutureState::watched | FutureState::stop_watched)) {
+      waiters_.close(false);
+      stop_waiters_.close(false);
+    }
+  } else if (last.state() == State::exceptional && !last.has(FutureState::observed)) {
+    report_unobserved(error_);
+  }
+  delete this;
+}
+
+State FutureCore::settle() const noexcept {
+  Backoff backoff;
+  State now = state();
+  for (; now == State::completing; now = state()) {
+    backoff.pause();
+  }
+  return now;
+}
+
+const std::exception_ptr& FutureCore::observe_error() noexcept {
+  state_.set(FutureState::observed);
+  return error_;
+}
+
+void FutureCore::check_value_slowly() {
+  const State outcome = settle();
+  if (outcome == State::exceptional) {
+    std::rethrow_exception(observe_error());
+  }
+  if (outcome != State::normal) {
+    throw CancelledError();
+  }
+  if (state_.load().has(FutureState::taken)) {
+    throw_value_taken();
+  }
+}
+
+void FutureCore::set_name(std::string_view name) {
+  // The acquires pair with the release that publishes a new Name.
+  Name* stored = name_.load(acquire);
+  if (stored == nullptr) {
+    auto fresh = std::make_unique<Name>();
+    if (name_.compare_exchange_strong(stored, fresh.get(), acq_rel, acquire)) {
+      stored = fresh.release();
+    }
+  }
+  const SpinGuard guard(stored->lock);
+  stored->text = name;
+}
+
+std::string FutureCore::name() const {
+  Name* stored = name_.load(acquire);
+  if (stored == nullptr) {
+    return {};
+  }
+  const SpinGuard guard(stored->lock);
+  return stored->text;
+}
+
+State predict_outcome(const FutureCore& core, const std::exception_ptr& error) noexcept {
+  const State now = core.state();
+  return now == State::pending ? outcome_of(error) : now;
+}
+
+void throw_value_taken() { throw_logic_error("the future's value has been moved out already"); }
+
+}  // namespace cofuture::detail

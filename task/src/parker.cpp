@@ -1,0 +1,47 @@
+#include <linux/futex.h>
+#include <sched.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <cofuture/task/detail/parker.hpp>
+#include <ctime>
+
+namespace cofuture::detail {
+
+void Backoff::pause() noexcept {
+  constexpr unsigned spins = 7;
+  constexpr unsigned yields = 8;
+  if (rounds_ < spins) {
+    for (unsigned count = 1U << rounds_; count > 0; --count) {
+      cpu_pause();
+    }
+  } else if (rounds_ < spins + yields) {
+    sched_yield();
+  } else {
+    // The holder was preempted, perhaps by us: only a real sleep is sure to let it run.
+    const timespec nap{.tv_sec = 0, .tv_nsec = 50'000};
+    nanosleep(&nap, nullptr);
+    return;
+  }
+  ++rounds_;
+}
+
+Spinner& thread_spinner() noexcept {
+  static constinit thread_local Spinner spinner;
+  return spinner;
+}
+
+void futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline deadline) noexcept {
+  const Nanoseconds time = deadline.time_since_epoch();
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(time);
+  const timespec absolute{.tv_sec = seconds.count(), .tv_nsec = (time - seconds).count()};
+  // Only the bitset form takes an absolute time, on the monotonic clock.
+  syscall(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
+          deadline == never ? nullptr : &absolute, nullptr, FUTEX_BITSET_MATCH_ANY);
+}
+
+void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
+  syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, 1, nullptr, nullptr, 0);
+}
+
+}  // namespace cofuture::detail

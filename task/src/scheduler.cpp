@@ -1,0 +1,36 @@
+#include <cofuture/task/detail/context.hpp>
+#include <cofuture/task/detail/scheduler.hpp>
+#include <cofuture/task/detail/thread_state.hpp>
+
+namespace cofuture::detail {
+namespace {
+
+class InlineScheduler final : public Scheduler {
+ public:
+  void post(Job& job) noexcept override { run_inline(job); }
+  bool should_yield() noexcept override { return false; }
+};
+
+constinit InlineScheduler the_inline_scheduler;
+
+}  // namespace
+
+void run_inline(Job& job) noexcept {
+  constexpr unsigned deepest = 16;
+  ThreadState& thread = thread_state();
+  if (thread.inline_depth == deepest) {
+    thread.deferred.push(job);
+    return;
+  }
+  const EnterContext outside(nullptr);
+  ++thread.inline_depth;
+  // Only the deepest level defers, so it finds here what its own jobs left.
+  for (Job* next = &job; next != nullptr; next = thread.deferred.pop()) {
+    next->run();
+  }
+  --thread.inline_depth;
+}
+
+Scheduler& inline_scheduler() noexcept { return the_inline_scheduler; }
+
+}  // namespace cofuture::detail

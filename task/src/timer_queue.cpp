@@ -1,0 +1,109 @@
+#include <algorithm>
+#include <bit>
+#include <cofuture/task/detail/timer_queue.hpp>
+
+namespace cofuture::detail {
+namespace {
+
+std::uint64_t ticks(Deadline time) noexcept {
+  return static_cast<std::uint64_t>(time.time_since_epoch().count());
+}
+
+}  // namespace
+
+void TimerQueue::use_virtual_time(Deadline start) noexcept {
+  is_virtual_ = true;
+  virtual_now_.store(start, relaxed);
+}
+
+void TimerQueue::advance_to(Deadline time) noexcept {
+  virtual_now_.store(std::max(time, now()), relaxed);
+}
+
+void TimerQueue::arm(Timer& timer, Deadline deadline) noexcept {
+  const SpinGuard guard(lock_);
+  timer.queue = this;
+  timer.deadline = std::max(deadline, position_);
+  timer.armed = true;
+  insert(timer);
+  size_.store(size() + 1, relaxed);
+  next_.store(std::min(next_deadline(), timer.deadline), relaxed);
+}
+
+bool TimerQueue::cancel(Timer& timer) noexcept {
+  const SpinGuard guard(lock_);
+  if (!timer.armed) {
+    return false;
+  }
+  timer.armed = false;
+  const std::size_t index = index_of(timer.deadline);
+  buckets_[index].timers.remove(timer);
+  size_.store(size() - 1, relaxed);
+  if (buckets_[index].timers.empty()) {
+    vacate(index);
+    const Bucket* first = first_bucket();
+    next_.store(first != nullptr ? first->earliest : never, relaxed);
+  }
+  return true;
+}
+
+// `position_` moves only within the first bucket, so no other timer's index ever changes.
+std::size_t TimerQueue::index_of(Deadline deadline) const noexcept {
+  const std::uint64_t differing = (ticks(deadline) ^ ticks(position_)) | 1U;
+  const std::size_t level = static_cast<std::size_t>(std::bit_width(differing) - 1) / digit_bits;
+  return level * slots + (ticks(deadline) >> (level * digit_bits)) % slots;
+}
+
+void TimerQueue::insert(Timer& timer) noexcept {
+  const std::size_t index = index_of(timer.deadline);
+  Bucket& bucket = buckets_[index];
+  bucket.earliest =
+      bucket.timers.empty() ? timer.deadline : std::min(bucket.earliest, timer.deadline);
+  bucket.timers.push_back(timer);
+  occupied_[index / slots] |= std::uint64_t{1} << (index % slots);
+}
+
+void TimerQueue::vacate(std::size_t index) noexcept {
+  occupied_[index / slots] &= ~(std::uint64_t{1} << (index % slots));
+}
+
+TimerQueue::Bucket* TimerQueue::first_bucket() noexcept {
+  for (std::size_t level = 0; level < levels; ++level) {
+    if (occupied_[level] != 0) {
+      const auto slot = static_cast<std::size_t>(std::countr_zero(occupied_[level]));
+      return &buckets_[level * slots + slot];
+    }
+  }
+  return nullptr;
+}
+
+std::size_t TimerQueue::fire_until(Deadline time, bool expired) noexcept {
+  TimerList due;
+  std::size_t count = 0;
+  {
+    const SpinGuard guard(lock_);
+    Bucket* bucket = first_bucket();
+    for (; bucket != nullptr && bucket->earliest <= time; bucket = first_bucket()) {
+      position_ = bucket->earliest;
+      vacate(static_cast<std::size_t>(bucket - buckets_.data()));
+      TimerList timers(std::move(bucket->timers));
+      while (Timer* timer = timers.pop_front()) {
+        if (timer->deadline > position_) {
+          insert(*timer);
+        } else {
+          timer->armed = false;
+          due.push_back(*timer);
+          ++count;
+        }
+      }
+    }
+    size_.store(size() - count, relaxed);
+    next_.store(bucket != nullptr ? bucket->earliest : never, relaxed);
+  }
+  while (Timer* timer = due.pop_front()) {
+    timer->fire(expired);
+  }
+  return count;
+}
+
+}  // namespace cofuture::detail
