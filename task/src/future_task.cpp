@@ -48,14 +48,13 @@ void break_promise(FutureCore& core) noexcept {
   if (now.state() != State::pending) {
     return;
   }
-  if (now.handles() == 1 && !now.has(FutureState::watched)) {
-    core.cancel(false);  // Nobody is left to miss the value.
-    return;
+  if (now.handles() == 1) {
+    core.word().set(FutureState::observed);  // No handle is left to miss the value.
   }
   try {
-    throw std::future_error(std::future_errc::broken_promise);
+    core.fail(std::make_exception_ptr(std::future_error(std::future_errc::broken_promise)));
   } catch (...) {
-    core.fail(std::current_exception());
+    core.fail(std::current_exception());  // No memory for the message.
   }
 }
 
