@@ -133,8 +133,8 @@ class Programs:
         built = classes / "JdkPeer.class"
         if not built.exists() or built.stat().st_mtime < source.stat().st_mtime:
             run([javac, "-d", str(classes), str(source)])
-        # A heap that starts large spares the JDK from growing it during so short a run.
-        return [java, "-Xms1g", "-cp", str(classes), "JdkPeer"]
+        # The default heap: a larger one would still be faulting its pages in while it is timed.
+        return [java, "-cp", str(classes), "JdkPeer"]
 
     def _build_tokio(self) -> Command:
         cargo = _tool("cargo", "cargo")
