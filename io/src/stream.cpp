@@ -10,4 +10,10 @@ void throw_write_stalled(std::size_t written, std::size_t wanted) {
                               std::to_string(written) + " of " + std::to_string(wanted) + " bytes");
 }
 
+void throw_end_of_stream(std::size_t received, std::size_t wanted) {
+  throw std::system_error(std::make_error_code(std::errc::no_message_available),
+                          "read_exact: the stream ended after " + std::to_string(received) +
+                              " of " + std::to_string(wanted) + " bytes");
+}
+
 }  // namespace cofuture::detail

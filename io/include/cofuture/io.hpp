@@ -4,6 +4,9 @@
 
 #include <cofuture/io/backend.hpp>
 #include <cofuture/io/buffer.hpp>
+#include <cofuture/io/buffered_reader.hpp>
+#include <cofuture/io/copy.hpp>
+#include <cofuture/io/resolve.hpp>
 #include <cofuture/io/sleep.hpp>
 #include <cofuture/io/socket_address.hpp>
 #include <cofuture/io/stream.hpp>

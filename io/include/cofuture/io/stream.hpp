@@ -15,6 +15,9 @@ concept YieldsCount = Awaitable<A> && std::convertible_to<AwaitValue<A>, std::si
 /// Throws the std::system_error for a stream that accepted no byte and gave no reason.
 [[noreturn]] void throw_write_stalled(std::size_t written, std::size_t wanted);
 
+/// Throws the std::system_error for a stream that ended inside a read_exact().
+[[noreturn]] void throw_end_of_stream(std::size_t received, std::size_t wanted);
+
 }  // namespace detail
 
 /// `co_await stream.read(buffer)` fills the start of the buffer and yields the count: at least 1,
