@@ -34,7 +34,7 @@ Lines lines_of(BufferedReader& reader, std::size_t limit = BufferedReader::defau
 /// Runs `task` until it hangs, and interrupts it there.
 void interrupt_when_stuck(Task<> task) {
   support::ManualExecutor executor;
-  const auto future = executor.start(std::move(task));
+  const auto future = executor.spawn_and_run(std::move(task));
   REQUIRE_FALSE(future.is_done());
   future.cancel();
   executor.run_all();
@@ -180,7 +180,7 @@ TEST_CASE("a second task is kept out of a reader", "[reader]") {
   stream.input_gap = 2;
   BufferedReader reader(stream);
   support::ManualExecutor executor;
-  const auto first = executor.start(reader.read_line());
+  const auto first = executor.spawn_and_run(reader.read_line());
   check_system_failure([&] { sync_wait(reader.fill()); }, std::errc::device_or_resource_busy,
                        "another task");
   stream.input_gap = MockStream::never;
