@@ -1,3 +1,4 @@
+#include <cofuture/task/detail/activity.hpp>
 #include <cofuture/task/detail/frame.hpp>
 #include <cofuture/task/detail/task_promise.hpp>
 #include <new>
@@ -41,9 +42,13 @@ void drive(Frame& first) noexcept {
   ThreadState& thread = thread_state();
   const EnterContext restore(nullptr);
   thread.budget = full_budget;
+  Activity unwatched;
+  Activity& activity = thread.activity != nullptr ? *thread.activity : unwatched;
+  activity.begin_job(first.context->task, first.location);
   Frame* frame = &first;
   do {
     thread.context = frame->context;
+    activity.resumed_at.store(frame->location, relaxed);
     frame->self.resume();
     frame = std::exchange(thread.next, nullptr);
     if (frame == nullptr) {
@@ -68,6 +73,7 @@ bool renew_budget(Context& context) noexcept {
     return false;
   }
   context.scope.link();
+  thread.yielded = true;
   return true;
 }
 

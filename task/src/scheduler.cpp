@@ -18,6 +18,10 @@ constinit InlineScheduler the_inline_scheduler;
 void run_inline(Job& job) noexcept {
   constexpr unsigned deepest = 16;
   ThreadState& thread = thread_state();
+  if (thread.inline_delegate != nullptr) {
+    thread.inline_delegate->post(job);
+    return;
+  }
   if (thread.inline_depth == deepest) {
     thread.deferred.push(job);
     return;

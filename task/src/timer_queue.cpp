@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <bit>
 #include <cofuture/task/detail/timer_queue.hpp>
+#include <cofuture/task/detail/wait.hpp>
 
 namespace cofuture::detail {
 namespace {
@@ -100,6 +101,7 @@ std::size_t TimerQueue::fire_until(Deadline time, bool expired) noexcept {
     size_.store(size() - count, relaxed);
     next_.store(bucket != nullptr ? bucket->earliest : never, relaxed);
   }
+  const WakeBatch batch;  // So that nothing resumed in place can wait for a timer still in `due`.
   while (Timer* timer = due.pop_front()) {
     timer->fire(expired);
   }

@@ -29,6 +29,24 @@ Task<AwaitValue<BodyResult<F, Args...>>> call_and_await(F factory, Args... args)
   co_return co_await task;
 }
 
+/// The Task for what spawn() was given.
+template <class F, class... Args>
+  requires std::is_object_v<std::decay_t<F>>
+auto make_task(F&& what, Args&&... args) {
+  if constexpr (TaskFactory<F, Args...>) {
+    require_callable<std::decay_t<F>>(what);
+    return call_and_await<std::decay_t<F>, std::decay_t<Args>...>(std::forward<F>(what),
+                                                                  std::forward<Args>(args)...);
+  } else if constexpr (Awaitable<F> && sizeof...(Args) == 0) {
+    return as_task(std::forward<F>(what));
+  } else {
+    static_assert(TaskFactory<F, Args...>,
+                  "spawn() takes a Task, or a coroutine function and its arguments; "
+                  "for a plain callable, write submit(fn, args...)");
+    return Task<>();
+  }
+}
+
 }  // namespace detail
 
 /// Somewhere to run tasks. Runtime and ThreadPool are executors; to make a GUI loop or an existing
@@ -55,18 +73,12 @@ class Executor : public detail::Scheduler {
   }
 
   /// Spawns `coroutine(args...)`, and keeps the callable and the arguments alive while it runs.
+  /// It also takes any other awaitable, such as `when_all(a, b)`.
   template <class F, class... Args>
     requires(!detail::IsTask<F>)
   auto spawn(F&& coroutine, Args&&... args) {
-    static_assert(detail::TaskFactory<F, Args...>,
-                  "spawn() takes a Task, or a coroutine function and its arguments; "
-                  "for a plain callable, write submit(fn, args...)");
-    if constexpr (detail::TaskFactory<F, Args...>) {
-      detail::require_callable<std::decay_t<F>>(coroutine);
-      auto future = spawn(detail::call_and_await<std::decay_t<F>, std::decay_t<Args>...>(
-          std::forward<F>(coroutine), std::forward<Args>(args)...));
-      return detail::Guarded<decltype(future), F, Args...>(std::move(future));
-    }
+    return detail::guard<F, Args...>(
+        spawn(detail::make_task(std::forward<F>(coroutine), std::forward<Args>(args)...)));
   }
 
   /// Runs `body(args...)`, or `body(std::stop_token, args...)`, here, on its own copies of them.
@@ -86,7 +98,7 @@ class Executor : public detail::Scheduler {
           std::forward<Args>(args)...);
       auto future = detail::FutureAccess::adopt<T>(*core);
       start(*core, nullptr);
-      return detail::Guarded<FutureTask<T>, F, Args...>(std::move(future));
+      return detail::guard<F, Args...>(std::move(future));
     }
   }
 
@@ -99,6 +111,8 @@ class Executor : public detail::Scheduler {
 
  private:
   friend detail::ExecutorAccess;
+
+  Executor* as_executor() noexcept final { return this; }
 
   // The library's own executors override these. Each accept either takes over the core's hold,
   // which running it as a Job or cancelling and dropping it gives up, or throws.

@@ -52,9 +52,13 @@ class [[nodiscard("a Task does nothing by itself: co_await it, or spawn() it")]]
     return awaiter_in(task, parent);
   }
 
-  friend Task ignoring_interrupt(Task task) noexcept {
-    task.promise_->ignores_interrupt = true;
+  friend Task ignoring_interrupt(Task task, bool ignore = true) noexcept {
+    task.promise_->ignores_interrupt = ignore;
     return task;
+  }
+
+  friend bool ignores_interrupt(const Task& task) noexcept {
+    return task.valid() && task.promise_->ignores_interrupt;
   }
 
   detail::OwnedTask<T> promise_;

@@ -17,6 +17,7 @@ class [[nodiscard("co_await it")]] Yield final : Wait, public NativeAwaiter {
       bind(frame, *frame.context);
       frame.context->scope.link();
       if (frame.context->scheduler != &inline_scheduler()) {
+        thread_state().yielded = true;
         wake();
         return true;
       }

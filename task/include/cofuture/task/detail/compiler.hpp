@@ -89,6 +89,12 @@ template <class A, class... Args>
   requires std::is_class_v<A>
 using Guarded = std::conditional_t<(OwningTemporary<Args> || ...), FromTemporary<A>, A>;
 
+template <class... Args, class A>
+  requires std::is_class_v<A>
+Guarded<A, Args...> guard(A awaitable) {
+  return awaitable;
+}
+
 // GCC 12, second fault. With `if (co_await x)` or `while (co_await x)` in a coroutine that has no
 // local variable, it puts the condition ahead of the frame's header, and the body never runs.
 

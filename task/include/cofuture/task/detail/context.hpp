@@ -7,10 +7,6 @@
 #include <cstddef>
 #include <utility>
 
-namespace cofuture {
-class Executor;
-}
-
 namespace cofuture::detail {
 
 /// One TaskLocal's value, in an immutable list that runs from the innermost binding outwards.

@@ -19,23 +19,31 @@ class Spinner {
   /// Returns true as soon as `ready()` does, and false when it is time to sleep.
   template <std::predicate Ready>
   bool spin(Ready ready, Deadline deadline = never) noexcept {
-    if (skips_ > 0) {
-      --skips_;
-      return ready();
-    }
+    return wants_to_spin() ? record(spin_until(ready, deadline)) : ready();
+  }
+
+  // The three steps of spin(), for a caller that judges success in its own way.
+
+  bool wants_to_spin() noexcept { return skips_ == 0 || skips_-- == 0; }
+
+  template <std::predicate Ready>
+  static bool spin_until(Ready ready, Deadline deadline) noexcept {
     const Deadline end = std::min(deadline, Clock::now() + limit);
     do {
       for (int round = 0; round < 16; ++round) {
         if (ready()) {
-          penalty_ /= 2;
           return true;
         }
         cpu_pause();
       }
     } while (Clock::now() < end);
-    penalty_ = std::min(2 * penalty_ + 1, most_skips);
-    skips_ = penalty_ - 1;
     return false;
+  }
+
+  bool record(bool success) noexcept {
+    penalty_ = success ? penalty_ / 2 : std::min(2 * penalty_ + 1, most_skips);
+    skips_ = success ? 0 : penalty_ - 1;
+    return success;
   }
 
  private:

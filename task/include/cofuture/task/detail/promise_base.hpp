@@ -71,7 +71,12 @@ class PromiseBase : public Frame {
     thread_state().frames.deallocate(block, size);
   }
 
-  std::suspend_always initial_suspend() const noexcept { return {}; }
+  std::suspend_always initial_suspend(
+      std::source_location where = std::source_location::current()) noexcept {
+    location = where;
+    return {};
+  }
+
   ReturnToParent final_suspend() const noexcept { return {}; }
   void unhandled_exception() noexcept { error = std::current_exception(); }
 

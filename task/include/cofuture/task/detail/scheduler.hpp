@@ -2,6 +2,10 @@
 
 #include <cofuture/task/job.hpp>
 
+namespace cofuture {
+class Executor;
+}
+
 namespace cofuture::detail {
 
 /// Where a suspended task goes when it is woken: the part of Executor that waits need.
@@ -11,6 +15,9 @@ class Scheduler {
 
   /// Asked when a task has spent its budget: should it go to the back of the queue?
   virtual bool should_yield() noexcept { return true; }
+
+  /// Null for those that users never see.
+  virtual Executor* as_executor() noexcept { return nullptr; }
 
  protected:
   Scheduler() = default;

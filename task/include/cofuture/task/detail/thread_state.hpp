@@ -14,7 +14,9 @@ class Completion;
 class EventLoop;
 class ForkQueue;
 class FutureCore;
+class Scheduler;
 class TimerQueue;
+struct Activity;
 struct Context;
 struct Frame;
 
@@ -40,10 +42,12 @@ struct ThreadState {
   Context* context = nullptr;  // Of the task that runs now.
   int budget = 0;              // Awaits left before that task offers to yield.
   unsigned budgets_spent = 0;
+  bool yielded = false;  // The task went back to its queue though it could have gone on.
 
   JobQueue* held_wakes = nullptr;  // See WakeBatch.
   JobQueue deferred;               // See run_inline().
   unsigned inline_depth = 0;
+  Scheduler* inline_delegate = nullptr;  // If set, run_inline() posts there instead.
 
   ThreadHost* host = nullptr;
 
@@ -51,6 +55,7 @@ struct ThreadState {
   ForkQueue* forks = nullptr;
   TimerQueue* timers = nullptr;
   EventLoop* loop = nullptr;
+  Activity* activity = nullptr;
 
   void* newest_frame = nullptr;  // For is_misplaced_frame().
   FrameCache frames;

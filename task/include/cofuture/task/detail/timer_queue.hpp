@@ -53,6 +53,7 @@ class TimerQueue {
 
   /// Stops the clock, before any timer is armed. It then moves only through advance_to().
   void use_virtual_time(Deadline start) noexcept;
+  bool is_virtual() const noexcept { return is_virtual_; }
   void advance_to(Deadline time) noexcept;
 
   void arm(Timer& timer, Deadline deadline) noexcept;

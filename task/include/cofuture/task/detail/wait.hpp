@@ -44,6 +44,9 @@ class Wait : public Job {
   /// The waiting Task, or null for a thread or a foreign coroutine.
   const Frame* waiting_frame() const noexcept { return frame_; }
 
+  /// Null for a foreign coroutine, which has no executor and cannot be interrupted.
+  Context* context() const noexcept { return context_; }
+
   /// False if the wait is over already. After true, the wait may be gone at any moment.
   bool begin(Context* context) noexcept;
   void end() noexcept;
@@ -80,9 +83,6 @@ class Wait : public Job {
     foreign_ = foreign.address();
     context_ = nullptr;
   }
-
-  /// Null for a foreign coroutine, which has no executor and cannot be interrupted.
-  Context* context() const noexcept { return context_; }
 
   bool waiting() const noexcept { return waiting_; }
   void set_interrupted(bool interrupted = true) noexcept { interrupted_ = interrupted; }

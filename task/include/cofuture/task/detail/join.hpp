@@ -1,0 +1,118 @@
+// Fork and join, for when_all and when_any.
+//
+// The first child runs in place. The rest go to the worker's ForkQueue, by halves, so that a
+// million children take twenty slots. A child that ends takes its neighbour back from there and
+// hands it the count of those that have ended in this run. So if nothing is stolen and nothing
+// waits, the last child knows that it is the last, and the shared counter is never touched.
+#pragma once
+
+#include <cofuture/task/detail/atomic.hpp>
+#include <cofuture/task/detail/awaiter.hpp>
+#include <cofuture/task/detail/fork_queue.hpp>
+#include <cofuture/task/detail/frame.hpp>
+#include <cofuture/task/job.hpp>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+namespace cofuture::detail {
+
+class Join;
+
+/// One child. Those of a join lie side by side in an array.
+class Branch final : public Job, public Completion {
+ public:
+  void run() noexcept override;
+  Frame* complete() noexcept override;
+
+  // Left uninitialised: this is the hot path, and each is written before it is read.
+  Join* join;
+  Frame* frame;
+  std::size_t count;  // Until it starts, the children that it stands for; then those ended before.
+};
+
+class Join : public NativeAwaiter {
+ public:
+  enum class EndsOn : std::uint8_t { first_failure, first_finish };
+
+  Join(const Join&) = delete;
+  Join& operator=(const Join&) = delete;
+
+  template <OurPromise P>
+  COFUTURE_SUSPEND_POINT void await_suspend(std::coroutine_handle<P> /*parent*/) noexcept {
+    branches_[0].count = branches_.size();
+    Frame* first = start(branches_[0]);
+    thread_state().next = first;
+  }
+
+  /// Forks all that `branch` stands for but itself, and returns its frame.
+  Frame* start(Branch& branch) noexcept {
+    for (std::size_t count = branch.count; count > 1;) {
+      const std::size_t kept = count / 2;
+      Branch& upper = (&branch)[kept];
+      upper.count = count - kept;
+      count = kept;
+      ForkQueue* forks = local_forks();
+      if (forks == nullptr || !forks->fork(upper)) [[unlikely]] {
+        context_.scheduler->post(upper);
+      }
+    }
+    branch.count = 0;
+    return branch.frame;
+  }
+
+  /// Returns the frame to resume: the next child's, the parent's, or none.
+  Frame* finish(Branch& branch) noexcept;
+
+ protected:
+  Join(Frame& parent, EndsOn ends_on) noexcept
+      : context_(*parent.context, InterruptScope::Kind::lazy),
+        parent_(&parent),
+        ends_on_(ends_on) {}
+  ~Join() = default;
+
+  void adopt(Branch& branch, Frame& child) noexcept {
+    branch.join = this;
+    branch.frame = &child;
+    child.context = &context_;
+    child.parent = parent_;
+    child.completion = &branch;
+  }
+
+  /// After adopt() for each. Throws InterruptedError if the parent is, and no child is shielded.
+  void arm(std::span<Branch> branches) {
+    branches_ = branches;
+    unfinished_.store(branches.size(), relaxed);
+    if (context_.scope.requested()) [[unlikely]] {
+      refuse_unless_shielded();
+    }
+  }
+
+  /// For when_all: rethrows the first failure, and reports the others as unobserved.
+  void check_all() const {
+    if (first_.load(relaxed) != nullptr) [[unlikely]] {
+      check_first();
+    }
+  }
+
+  /// The same for the child that ended the join, whose index it returns.
+  std::size_t check_first() const;
+
+ private:
+  ForkQueue* local_forks() const noexcept {
+    ForkQueue* forks = thread_state().forks;
+    return forks != nullptr && forks->serves(context_.scheduler) ? forks : nullptr;
+  }
+
+  void refuse_unless_shielded() const;
+  void interrupt_others(Branch& first) noexcept;
+
+  Context context_;
+  Frame* parent_;
+  std::span<Branch> branches_;
+  Atomic<std::size_t> unfinished_{0};
+  Atomic<Branch*> first_{nullptr};
+  EndsOn ends_on_;
+};
+
+}  // namespace cofuture::detail

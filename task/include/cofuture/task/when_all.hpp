@@ -1,0 +1,69 @@
+#pragma once
+
+#include <cofuture/task/detail/join_awaiters.hpp>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+namespace cofuture {
+namespace detail {
+
+template <Returnable... Ts>
+class AllOfTuple : public TupleJoin<Ts...> {
+ public:
+  using Tasks = std::tuple<Task<Ts>...>;
+  using Value = std::tuple<NonVoid<Ts>...>;
+
+  AllOfTuple(Frame& parent, Tasks& tasks)
+      : TupleJoin<Ts...>(parent, Join::EndsOn::first_failure, tasks) {}
+
+  Value await_resume() const {
+    this->check_all();
+    return std::apply([](const OwnedTask<Ts>&... child) { return Value{take_value<Ts>(child)...}; },
+                      this->children_);
+  }
+};
+
+template <Returnable T>
+class AllOfVector : public VectorJoin<T> {
+ public:
+  using Tasks = std::vector<Task<T>>;
+  using Value = std::vector<NonVoid<T>>;
+
+  AllOfVector(Frame& parent, Tasks& tasks)
+      : VectorJoin<T>(parent, Join::EndsOn::first_failure, tasks) {}
+
+  Value await_resume() const {
+    this->check_all();
+    Value values;
+    values.reserve(this->children_.size());
+    for (const OwnedTask<T>& child : this->children_) {
+      values.push_back(take_value<T>(child));
+    }
+    return values;
+  }
+};
+
+}  // namespace detail
+
+/// Awaits all of its arguments, which may run in parallel, and yields a tuple of their values
+/// (std::monostate for void). The first failure interrupts the rest, waits for them and is
+/// rethrown; later failures go to the handler for unobserved ones.
+///
+/// The caller resumes on its own executor, and its interrupt reaches every child. For a FutureTask
+/// the child is the wait, so the task behind it is not cancelled.
+template <detail::Awaitable... As>
+  requires(sizeof...(As) > 0)
+auto when_all(As&&... awaitables) {
+  using All = detail::Fork<detail::AllOfTuple<detail::AwaitValue<As>...>>;
+  return detail::guard<As...>(All({detail::as_task(std::forward<As>(awaitables))...}));
+}
+
+/// The same for any number of one type. It yields a vector, in their order.
+template <detail::Awaitable A>
+auto when_all(std::vector<A> awaitables) {
+  using All = detail::Fork<detail::AllOfVector<detail::AwaitValue<A>>>;
+  return All(detail::as_tasks(std::move(awaitables)));
+}
+
+}  // namespace cofuture
