@@ -1,0 +1,59 @@
+#include "rescue.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace cofuture::detail {
+
+bool Rescue::tick(Deadline time) noexcept {
+  // All are marked first, so that no job is handed from one hogged worker to another.
+  for (const auto& worker : team_.workers()) {
+    Seen& seen = seen_[worker->index()];
+    const std::uint64_t polls = worker->counters().polls.get();
+    if (std::exchange(seen.polls, polls) != polls || !team_.idle().is_busy(worker->index()) ||
+        seen.since == never) {
+      seen.since = time;
+      seen.counted = false;
+    }
+    const bool hogged = time - seen.since >= patience;
+    if (worker->hogged.load(relaxed) != hogged) {
+      worker->hogged.store(hogged, relaxed);
+    }
+  }
+
+  bool more = false;
+  for (const auto& worker : team_.workers()) {
+    if (!worker->hogged.load(relaxed)) {
+      continue;
+    }
+    Seen& seen = seen_[worker->index()];
+    const std::size_t events = worker->poll_events();
+    if (events + hand_over_jobs(*worker) > 0 && !std::exchange(seen.counted, true)) {
+      seen.rescues.add();
+    }
+    more = more || worker->loop().in_flight() > 0 || worker->timers().size() > 0;
+  }
+  return more;
+}
+
+// An idle worker would steal these, but one that is busy with short jobs never looks.
+std::size_t Rescue::hand_over_jobs(Worker& hogged) noexcept {
+  const auto is_free = [](const auto& worker) { return !worker->hogged.load(relaxed); };
+  if (std::ranges::none_of(team_.workers(), is_free)) {
+    return 0;
+  }
+  JobBatch jobs = hogged.queue().take_all();
+  // Only the oldest fork: the task may be about to take the others back.
+  if (Job* fork = hogged.forks().steal()) {
+    jobs.push(*fork);
+  }
+  const std::size_t count = jobs.size;
+  if (Job* first = jobs.pop()) {
+    Worker& helper = team_.choose();
+    helper.queue().push(jobs);
+    team_.post_to(helper, *first);
+  }
+  return count;
+}
+
+}  // namespace cofuture::detail

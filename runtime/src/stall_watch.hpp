@@ -1,0 +1,44 @@
+// Reports tasks that hold a worker for too long.
+#pragma once
+
+#include <cofuture/runtime/diagnostics.hpp>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "counter.hpp"
+#include "worker_team.hpp"
+
+namespace cofuture::detail {
+
+class StallWatch {
+ public:
+  using Handler = std::function<void(const StallReport&)>;
+
+  StallWatch(WorkerTeam& team, Nanoseconds threshold, Handler handler);
+
+  void tick(Deadline time) noexcept;
+
+  std::uint64_t count(std::size_t worker) const noexcept { return seen_[worker].stalls.get(); }
+
+ private:
+  struct Seen {
+    std::uint64_t turns = 0;
+    Deadline since = never;
+    bool counted = false;   // The present stall is in `stalls`.
+    bool reported = false;  // And the handler has been told of it.
+    Counter stalls;
+  };
+
+  void report(Worker& worker, Nanoseconds held);
+
+  WorkerTeam& team_;
+  Nanoseconds threshold_;
+  Handler handler_;
+  std::vector<Seen> seen_;
+  Deadline quiet_until_;
+  std::uint64_t suppressed_ = 0;
+};
+
+}  // namespace cofuture::detail

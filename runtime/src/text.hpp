@@ -1,0 +1,22 @@
+// Users' names and source locations, as the diagnostics print them.
+#pragma once
+
+#include <source_location>
+#include <string>
+#include <string_view>
+
+namespace cofuture::detail {
+
+/// `text` with each byte that is not part of well-formed UTF-8 replaced by U+FFFD.
+std::string valid_utf8(std::string_view text);
+
+/// A JSON string, which is also safe to show in a terminal.
+std::string quoted(std::string_view text);
+
+/// A coroutine's name, without its return type and parameters.
+std::string function_of(const std::source_location& where);
+
+/// "function at file:line".
+std::string describe(const std::source_location& where);
+
+}  // namespace cofuture::detail
