@@ -10,3 +10,4 @@
 #include <cofuture/io/sleep.hpp>
 #include <cofuture/io/socket_address.hpp>
 #include <cofuture/io/stream.hpp>
+#include <cofuture/io/tcp.hpp>

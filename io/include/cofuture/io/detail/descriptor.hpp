@@ -1,0 +1,122 @@
+// A file descriptor that operations on several loops can share.
+//
+// A request holds only a number, and the kernel may look it up at any time until the request
+// completes. So close() marks the descriptor and cancels, and its last user closes the number.
+// Likewise the object is freed by its owner or its last user, whichever lets go later.
+#pragma once
+
+#include <cofuture/io/buffer.hpp>
+#include <cofuture/io/detail/operation.hpp>
+#include <cofuture/task/detail/list.hpp>
+#include <cofuture/task/detail/spin_lock.hpp>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+namespace cofuture::detail {
+
+/// What one read of a stream leaves for the next. Only the descriptor's reader may touch it.
+class ReadState {
+ public:
+  bool has_unread() const noexcept { return !reversed_.empty(); }
+
+  /// Puts bytes back, ahead of any that are here already.
+  void unread(ConstBuffer bytes);
+
+  /// Moves as many of those as fit to `buffer`, and returns the count.
+  std::size_t take_unread(MutableBuffer buffer) noexcept;
+
+  bool found_empty = false;
+
+ private:
+  std::vector<std::byte> reversed_;
+};
+
+class Descriptor {
+ public:
+  enum class Kind : std::uint8_t {
+    socket,
+    other,     // A file, or anything else that is non-blocking.
+    blocking,  // Shared with other processes, so it cannot be made non-blocking.
+  };
+
+  struct Disown {
+    void operator()(Descriptor* descriptor) const noexcept { descriptor->disown(); }
+  };
+  /// Closes the descriptor when it goes.
+  using Owner = std::unique_ptr<Descriptor, Disown>;
+
+  /// Keeps the number open across a direct system call, against a close() on another thread.
+  class [[nodiscard]] Use {
+   public:
+    /// Throws EBADF, naming `call`, if the descriptor is null or closed.
+    Use(Descriptor* descriptor, const char* call);
+    Use(const Use&) = delete;
+    Use& operator=(const Use&) = delete;
+    ~Use();
+
+    int fd() const noexcept { return descriptor_->fd_; }
+
+    /// Throws errno if a system call's `result` is negative.
+    void check(long result) const;
+
+   private:
+    Descriptor* descriptor_;
+    const char* call_;
+  };
+
+  /// Takes `fd` over, even if it throws. Errors will quote `name`.
+  static Owner adopt(int fd, Kind kind, std::string name);
+
+  Descriptor(const Descriptor&) = delete;
+  Descriptor& operator=(const Descriptor&) = delete;
+
+  Kind kind() const noexcept { return kind_; }
+  const std::string& name() const noexcept { return name_; }
+
+  /// Only before it is shared.
+  void rename(std::string name) noexcept { name_ = std::move(name); }
+
+  /// The number, or -1 after close().
+  int native() noexcept;
+
+  /// Ends pending operations with ECANCELED, and later ones with EBADF. From any thread.
+  void close() noexcept;
+
+  /// Like close(), but hands the number over, open. Throws EBUSY while it is in use or has unread
+  /// bytes, and EBADF if it is null or closed.
+  static int release(Descriptor* descriptor);
+
+  ReadState reading;
+
+ private:
+  friend class Operation;
+
+  Descriptor(int fd, Kind kind, std::string name) noexcept
+      : name_(std::move(name)), fd_(fd), kind_(kind) {}
+  ~Descriptor() = default;
+
+  /// Makes `operation` a user even if it refuses it. Returns zero, or the error number.
+  int join(Operation& operation, Access access) noexcept;
+  void leave(Operation& operation, Access granted) noexcept;
+
+  void disown() noexcept;
+  void mark_closed() noexcept;
+  void unlock_and_settle() noexcept;
+
+  std::string name_;
+
+  // The lock guards the rest, but `fd_` does not change while there is a user.
+  List<Operation, &Operation::in_descriptor> operations_;
+  int fd_;
+  unsigned users_ = 0;
+  SpinLock lock_;
+  const Kind kind_;
+  std::uint8_t claims_ = 0;  // Bits of Access.
+  bool closed_ = false;
+  bool owned_ = true;
+};
+
+}  // namespace cofuture::detail

@@ -1,0 +1,142 @@
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cofuture/io/detail/descriptor.hpp>
+#include <iterator>
+#include <utility>
+
+namespace cofuture::detail {
+
+void ReadState::unread(ConstBuffer bytes) {
+  reversed_.insert(reversed_.end(), std::reverse_iterator(bytes.end()),
+                   std::reverse_iterator(bytes.begin()));
+}
+
+std::size_t ReadState::take_unread(MutableBuffer buffer) noexcept {
+  const std::size_t count = std::min(buffer.size(), reversed_.size());
+  std::copy_n(reversed_.rbegin(), count, buffer.begin());
+  reversed_.resize(reversed_.size() - count);
+  if (reversed_.empty()) {
+    reversed_ = std::vector<std::byte>();  // Frees the memory.
+  }
+  return count;
+}
+
+Descriptor::Use::Use(Descriptor* descriptor, const char* call)
+    : descriptor_(descriptor), call_(call) {
+  if (descriptor == nullptr) {
+    throw_io_error(EBADF, call, {});
+  }
+  {
+    const SpinGuard guard(descriptor->lock_);
+    if (!descriptor->closed_) {
+      ++descriptor->users_;
+      return;
+    }
+  }
+  throw_io_error(EBADF, call, descriptor->name_);
+}
+
+Descriptor::Use::~Use() {
+  descriptor_->lock_.lock();
+  --descriptor_->users_;
+  descriptor_->unlock_and_settle();
+}
+
+void Descriptor::Use::check(long result) const {
+  if (result < 0) {
+    throw_io_error(errno, call_, descriptor_->name_);
+  }
+}
+
+Descriptor::Owner Descriptor::adopt(int fd, Kind kind, std::string name) {
+  try {
+    return Owner(new Descriptor(fd, kind, std::move(name)));
+  } catch (...) {
+    ::close(fd);
+    throw;
+  }
+}
+
+int Descriptor::native() noexcept {
+  const SpinGuard guard(lock_);
+  return closed_ ? -1 : fd_;
+}
+
+void Descriptor::close() noexcept {
+  lock_.lock();
+  mark_closed();
+  unlock_and_settle();
+}
+
+void Descriptor::disown() noexcept {
+  lock_.lock();
+  owned_ = false;
+  mark_closed();
+  unlock_and_settle();
+}
+
+int Descriptor::release(Descriptor* descriptor) {
+  const Use use(descriptor, "release");
+  {
+    const SpinGuard guard(descriptor->lock_);
+    if (descriptor->users_ == 1 && !descriptor->reading.has_unread()) {
+      descriptor->closed_ = true;
+      return std::exchange(descriptor->fd_, -1);
+    }
+  }
+  throw_io_error(EBUSY, "release", descriptor->name_ + " (it is in use, or has unread bytes)");
+}
+
+int Descriptor::join(Operation& operation, Access access) noexcept {
+  const auto claim = static_cast<std::uint8_t>(access);
+  const SpinGuard guard(lock_);
+  operations_.push_back(operation);
+  ++users_;
+  if (closed_) {
+    return EBADF;
+  }
+  if ((claims_ & claim) != 0) {
+    return EBUSY;
+  }
+  claims_ |= claim;
+  operation.request.fd = fd_;
+  return 0;
+}
+
+void Descriptor::leave(Operation& operation, Access granted) noexcept {
+  lock_.lock();
+  operations_.remove(operation);
+  --users_;
+  claims_ ^= static_cast<std::uint8_t>(granted);
+  unlock_and_settle();
+}
+
+// An operation cannot leave while we hold the lock, so its task and its loop are alive.
+void Descriptor::mark_closed() noexcept {
+  if (std::exchange(closed_, true)) {
+    return;
+  }
+  for (Operation* each = operations_.front(); each != nullptr; each = operations_.after(*each)) {
+    each->request_cancel(Operation::Cancel::close);
+  }
+}
+
+void Descriptor::unlock_and_settle() noexcept {
+  if (!closed_ || users_ > 0) {
+    lock_.unlock();
+    return;
+  }
+  const int fd = std::exchange(fd_, -1);
+  const bool last = !owned_;
+  lock_.unlock();
+  if (fd >= 0) {
+    ::close(fd);
+  }
+  if (last) {
+    delete this;
+  }
+}
+
+}  // namespace cofuture::detail

@@ -1,0 +1,78 @@
+#include <cofuture/io/detail/event_loop.hpp>
+#include <cofuture/task/detail/thread.hpp>
+#include <cstdlib>
+#include <exception>
+#include <stdexcept>
+#include <string_view>
+#include <system_error>
+
+#include "backends.hpp"
+#include "quote.hpp"
+
+namespace cofuture::detail {
+namespace {
+
+using Loops = std::vector<std::unique_ptr<EventLoop>>;
+
+Backend backend_from_environment() {
+  const char* value = std::getenv("COFUTURE_BACKEND");  // NOLINT(concurrency-mt-unsafe)
+  if (value == nullptr || *value == '\0') {
+    return Backend::automatic;
+  }
+  for (const Backend backend : {Backend::automatic, Backend::io_uring, Backend::epoll}) {
+    if (value == to_string(backend)) {
+      return backend;
+    }
+  }
+  throw std::invalid_argument("cofuture: COFUTURE_BACKEND is " + quote(value) +
+                              "; it must be io_uring, epoll or automatic");
+}
+
+// On a thread of their own: when a ring is closed, the kernel interrupts a system call of the
+// thread that made it, and the user's code may not expect that.
+Loops open_rings(std::size_t count, unsigned entries) {
+  Loops loops;
+  std::exception_ptr failure;
+  start_service_thread("cofuture-setup", [&] {
+    try {
+      while (loops.size() < count) {
+        loops.push_back(open_ring_loop(entries));
+      }
+    } catch (...) {
+      failure = std::current_exception();
+    }
+  }).join();
+  if (failure) {
+    std::rethrow_exception(failure);
+  }
+  return loops;
+}
+
+}  // namespace
+
+EventLoops open_event_loops(std::size_t count, Backend wanted, unsigned ring_entries) {
+  std::string reason = "the runtime's options ask for it";
+  if (wanted == Backend::automatic) {
+    wanted = backend_from_environment();
+    reason =
+        wanted == Backend::automatic ? "io_uring is available" : "COFUTURE_BACKEND asks for it";
+  }
+  if (wanted != Backend::epoll) {
+    try {
+      return {open_rings(count, ring_entries), Backend::io_uring, reason};
+    } catch (const std::system_error& refusal) {
+      if (wanted == Backend::io_uring) {
+        throw std::system_error(refusal.code(), "cofuture: cannot use io_uring, though " + reason +
+                                                    " (" + refusal.what() + ")");
+      }
+      reason = std::string("io_uring was refused (") + refusal.what() + ")";
+    }
+  }
+  Loops loops;
+  while (loops.size() < count) {
+    loops.push_back(open_epoll_loop());
+  }
+  return {std::move(loops), Backend::epoll, reason};
+}
+
+}  // namespace cofuture::detail

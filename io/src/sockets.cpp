@@ -1,0 +1,70 @@
+#include "sockets.hpp"
+
+#include <fcntl.h>
+#include <sys/socket.h>
+
+#include <cerrno>
+#include <cofuture/io/detail/accept.hpp>
+#include <cofuture/io/detail/stream_base.hpp>
+#include <utility>
+
+#include "requests.hpp"
+
+namespace cofuture::detail {
+
+Descriptor::Owner open_socket(int family, int type, std::string name) {
+  const int fd = ::socket(family, type | new_socket_flags, 0);
+  if (fd < 0) {
+    throw_io_error(errno, "socket", name);
+  }
+  return Descriptor::adopt(fd, Descriptor::Kind::socket, std::move(name));
+}
+
+void set_option(Descriptor* socket, const char* call, int level, int option, int value) {
+  const Descriptor::Use use(socket, call);
+  use.check(::setsockopt(use.fd(), level, option, &value, sizeof value));
+}
+
+void prepare_adopted(int fd) {
+  const int flags = ::fcntl(fd, F_GETFL);
+  if (flags < 0 || ::fcntl(fd, F_SETFL, flags | O_NONBLOCK) < 0 ||
+      ::fcntl(fd, F_SETFD, FD_CLOEXEC) < 0) {
+    const int error = errno;
+    throw_io_error(error, "adopt", "descriptor " + std::to_string(fd));
+  }
+}
+
+SocketAddress to_address(const PeerName& name) {
+  return SocketAddress::from_native(reinterpret_cast<const sockaddr*>(&name.address), name.size);
+}
+
+SocketAddress local_address_of(Descriptor* socket) {
+  const Descriptor::Use use(socket, "getsockname");
+  PeerName name;
+  use.check(::getsockname(use.fd(), reinterpret_cast<sockaddr*>(&name.address), &name.size));
+  return to_address(name);
+}
+
+bool is_lost_connection(int error) noexcept {
+  switch (error) {
+    case ECONNABORTED:
+    case EPROTO:
+    case ENETDOWN:
+    case ENETUNREACH:
+    case ENONET:
+    case EHOSTDOWN:
+    case EHOSTUNREACH:
+      return true;
+    default:
+      return false;
+  }
+}
+
+void SocketStream::shutdown_write() {
+  const Descriptor::Use use(descriptor(), "shutdown_write");
+  if (::shutdown(use.fd(), SHUT_WR) < 0 && errno != ENOTCONN) {
+    use.check(-1);
+  }
+}
+
+}  // namespace cofuture::detail

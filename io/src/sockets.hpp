@@ -1,0 +1,22 @@
+// Direct system calls that every kind of socket needs. All throw std::system_error.
+#pragma once
+
+#include <cofuture/io/detail/descriptor.hpp>
+#include <cofuture/io/socket_address.hpp>
+#include <string>
+
+namespace cofuture::detail {
+
+/// A new socket, non-blocking and close-on-exec.
+Descriptor::Owner open_socket(int family, int type, std::string name);
+
+/// `call` names the option in an error.
+void set_option(Descriptor* socket, const char* call, int level, int option, int value);
+
+/// Makes a descriptor that the user hands over non-blocking and close-on-exec.
+void prepare_adopted(int fd);
+
+SocketAddress to_address(const PeerName& name);
+SocketAddress local_address_of(Descriptor* socket);
+
+}  // namespace cofuture::detail

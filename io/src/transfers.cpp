@@ -1,0 +1,165 @@
+#include <algorithm>
+#include <cerrno>
+#include <climits>
+#include <cofuture/io/detail/descriptor.hpp>
+#include <cofuture/io/detail/transfers.hpp>
+
+#include "requests.hpp"
+
+namespace cofuture::detail {
+namespace {
+
+bool is_kind(const Descriptor* descriptor, Descriptor::Kind kind) noexcept {
+  return descriptor != nullptr && descriptor->kind() == kind;
+}
+
+Request transfer(const Descriptor* descriptor, Call on_socket, Call otherwise,
+                 ConstBuffer bytes) noexcept {
+  return {.call = is_kind(descriptor, Descriptor::Kind::socket) ? on_socket : otherwise,
+          .wait_first = is_kind(descriptor, Descriptor::Kind::blocking),
+          .data = bytes.data(),
+          .size = bytes.size()};
+}
+
+void skip(Request& request, std::size_t count) noexcept {
+  request.data = static_cast<const std::byte*>(request.data) + count;
+  request.size -= count;
+}
+
+/// Readies a read, and returns how many bytes it got from those that were put back.
+std::size_t begin_reading(Request& request, ReadState& state) noexcept {
+  if (request.call == Call::receive) {
+    request.wait_first = state.found_empty;
+  }
+  if (!state.has_unread()) [[likely]] {
+    return 0;
+  }
+  return state.take_unread({memory_of(request), transfer_size(request)});
+}
+
+}  // namespace
+
+Read::Read(Descriptor* from, MutableBuffer buffer) noexcept
+    : IoAwaiter(from, Access::read, transfer(from, Call::receive, Call::read, buffer)) {}
+
+bool Read::try_finish() {
+  if (Operation::try_finish() || request.size == 0) {
+    return true;
+  }
+  set_result(static_cast<int>(begin_reading(request, descriptor()->reading)));
+  return result() > 0;
+}
+
+bool Read::advance() noexcept {
+  descriptor()->reading.found_empty = request.wait_first;
+  return false;
+}
+
+ReadExact::ReadExact(Descriptor* from, MutableBuffer buffer) noexcept
+    : IoAwaiter(from, Access::read, transfer(from, Call::receive, Call::read, buffer)) {}
+
+bool ReadExact::try_finish() {
+  if (Operation::try_finish()) {
+    return true;
+  }
+  while (const std::size_t count = begin_reading(request, descriptor()->reading)) {
+    filled_ += count;
+    skip(request, count);
+  }
+  return request.size == 0;
+}
+
+bool ReadExact::advance() noexcept {
+  descriptor()->reading.found_empty = request.wait_first;
+  if (result() == 0) {
+    set_result(-ENODATA);
+  }
+  if (result() < 0) {
+    return false;
+  }
+  filled_ += static_cast<std::size_t>(result());
+  skip(request, static_cast<std::size_t>(result()));
+  return request.size > 0;
+}
+
+void ReadExact::conclude() {
+  if (filled_ == 0 || result() == -ENODATA) {
+    return;
+  }
+  // Back to the start, so that the awaiter can be awaited again.
+  const std::size_t count = std::exchange(filled_, 0);
+  request.data = static_cast<const std::byte*>(request.data) - count;
+  request.size += count;
+  if (interrupted()) {
+    descriptor()->reading.unread({request.data, count});
+  }
+}
+
+std::string ReadExact::subject() const {
+  std::string text = Operation::subject();
+  if (result() == -ENODATA) {
+    text += " (the stream ended after " + std::to_string(filled_) + " of " +
+            std::to_string(filled_ + request.size) + " bytes)";
+  }
+  return text;
+}
+
+Write::Write(Descriptor* to, ConstBuffer data) noexcept
+    : IoAwaiter(to, Access::write, transfer(to, Call::send, Call::write, data)) {}
+
+WriteAll::WriteAll(Descriptor* to, ConstBuffer data) noexcept
+    : IoAwaiter(to, Access::write, transfer(to, Call::send, Call::write, data)) {}
+
+bool WriteAll::advance() noexcept {
+  if (result() == 0) {
+    set_result(-EIO);  // To try again would never end.
+  }
+  if (result() < 0) {
+    return false;
+  }
+  skip(request, static_cast<std::size_t>(result()));
+  return request.size > 0;
+}
+
+WriteVector::WriteVector(Descriptor* to, std::size_t expected_pieces)
+    : IoAwaiter(to, Access::write, transfer(to, Call::send_message, Call::write_vector, {})) {
+  pieces_.reserve(expected_pieces);
+}
+
+void WriteVector::add(ConstBuffer piece) {
+  if (!piece.empty()) {
+    pieces_.push_back({const_cast<std::byte*>(piece.data()), piece.size()});
+  }
+}
+
+bool WriteVector::try_finish() { return Operation::try_finish() || !aim(); }
+
+bool WriteVector::aim() noexcept {
+  message_.msg_iov = pieces_.data() + sent_;
+  request.size = std::min<std::size_t>(pieces_.size() - sent_, IOV_MAX);
+  message_.msg_iovlen = request.size;
+  request.data = &message_;
+  if (request.call == Call::write_vector) {
+    request.data = message_.msg_iov;
+  }
+  return request.size > 0;
+}
+
+bool WriteVector::advance() noexcept {
+  if (result() == 0) {
+    set_result(-EIO);
+  }
+  if (result() < 0) {
+    return false;
+  }
+  for (auto left = static_cast<std::size_t>(result()); left > 0;) {
+    iovec& piece = pieces_[sent_];
+    const std::size_t count = std::min(left, piece.iov_len);
+    piece = {static_cast<std::byte*>(piece.iov_base) + count, piece.iov_len - count};
+    left -= count;
+    sent_ += piece.iov_len == 0 ? 1 : 0;
+  }
+  return aim();
+}
+
+}  // namespace cofuture::detail
