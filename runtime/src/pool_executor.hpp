@@ -29,7 +29,6 @@
 #include <memory>
 #include <mutex>
 #include <optional>
-#include <string>
 #include <thread>
 #include <vector>
 
@@ -94,46 +93,54 @@ class PoolExecutor final : public Executor, public std::enable_shared_from_this<
   void enqueue(FutureCore& callable) noexcept;
   void wait_for_room(Lock& lock);
   void announce_room() noexcept;
-  void run_on_caller(Lock& lock, FutureCore& callable) noexcept;
-  void discard(Lock& lock, FutureCore& callable) noexcept;
+  FutureCore& dequeue() noexcept;
+  void discard(Lock& lock, FutureCore& task) noexcept;
 
-  // Threads: pool_dispatch.cpp.
+  // Who takes the next job: pool_dispatch.cpp.
   std::size_t searchers() const noexcept { return waking_ + (spinning_ ? 1 : 0); }
   std::size_t idle_threads() const noexcept { return searchers() + sleeping_; }
   std::size_t allowance() const noexcept { return needy_ > 0 ? waiting_ : 0; }
   std::size_t thread_limit() const noexcept { return max_threads_ + allowance(); }
   bool below_core() const noexcept;
   bool needs_no_decision() const noexcept;
+  void close_inbox() noexcept;
   void drain_inbox() noexcept;
   void rebalance() noexcept;
   void wake_sleeper() noexcept;
   bool add_thread() noexcept;
-  bool launch(const std::string& suffix, void (PoolExecutor::*body)(Lock&)) noexcept;
+  bool launch(bool supervisor) noexcept;
   void end_thread(Lock& lock, std::list<std::thread>::iterator self) noexcept;
 
   // A thread's life: pool_serve.cpp.
-  void serve(Lock& lock);
-  bool find_work(Lock& lock, PoolThread& thread, bool searching) noexcept;
-  bool rest(Lock& lock, PoolThread& thread) noexcept;
-  void run_next(Lock& lock, PoolRun& run) noexcept;
+  void serve(Lock& lock) noexcept;
+  void take_jobs(Lock& lock, PoolThread& thread, PoolRun& run) noexcept;
+  void run_next(Lock& lock, PoolRun& run, bool was_searching) noexcept;
   void run_callable(Lock& lock, PoolRun& run, FutureCore& callable) noexcept;
+  void run_apart(Lock& lock, FutureCore& callable) noexcept;
+  void let_batch_build(Lock& lock) noexcept;
+  bool spin(Lock& lock, PoolThread& thread) noexcept;
+  bool sleep(Lock& lock, PoolThread& thread) noexcept;
+  bool is_spare() const noexcept;
 
   // Waits on the pool's threads: pool_waits.cpp.
-  void begin_wait(PoolThread& thread, FutureCore* awaited, Deadline deadline) noexcept;
+  bool begin_wait(PoolThread& thread, FutureCore* awaited, Deadline deadline) noexcept;
+  bool must_run_in_place(const PoolThread& thread, Deadline deadline) noexcept;
   void end_wait(PoolThread& thread) noexcept;
   void set_needy(PoolThread& thread, bool needy) noexcept;
   void mark_waiters(const FutureCore& callable, bool queued) noexcept;
 
   // Growth: pool_supervisor.cpp.
   void call_supervisor() noexcept;
-  void supervise(Lock& lock);
-  void watch(Lock& lock);
+  void supervise(Lock& lock) noexcept;
+  void watch(Lock& lock, std::uint64_t& taken_at_growth) noexcept;
+  void sample_threads(StallDetector& detector) const noexcept;
   void grow() noexcept;
 
   // Shutdown: pool_executor.cpp.
   bool is_idle() noexcept;
   void abort_tasks(Lock& lock) noexcept;
-  void notice_idle(Lock& lock) noexcept;
+  bool notice_idle(Lock& lock) noexcept;
+  bool has_ended() const noexcept { return finished_ && alive_.empty() && reporting_ == 0; }
   void notice_end(Lock& lock) noexcept;
 
   const ThreadPoolOptions options_;
@@ -147,7 +154,7 @@ class PoolExecutor final : public Executor, public std::enable_shared_from_this<
 
   mutable std::mutex mutex_;
   Backlog backlog_;
-  std::size_t last_batch_ = 0;    // Callables that the inbox had when it was last drained.
+  std::size_t last_batch_ = 0;    // How many callables the inbox last gave at once.
   std::uint64_t jobs_taken_ = 0;  // The queue's progress.
   std::size_t running_ = 0;       // Jobs being run or cancelled, on any thread.
   List<PoolRun, &PoolRun::links> runs_;
@@ -168,6 +175,7 @@ class PoolExecutor final : public Executor, public std::enable_shared_from_this<
   bool brisk_ = false;
   Deadline next_start_;  // After a thread failed to start, no other is tried before this.
   std::uint64_t threads_started_ = 0;
+  unsigned helpers_woken_ = 0;
 
   Supervisor supervisor_ = Supervisor::absent;
   Parker supervisor_parker_;

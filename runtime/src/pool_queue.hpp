@@ -28,7 +28,7 @@ struct CountedQueue {
     size += std::exchange(other.size, 0);
   }
 
-  bool contains(const Job& job) const noexcept;
+  bool contains(const Job& job) noexcept;
   bool remove(const Job& job) noexcept;
 
   JobQueue jobs;

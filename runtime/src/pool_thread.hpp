@@ -79,10 +79,11 @@ class PoolThread final : public ThreadHost {
   bool needy = false;  // Its wait may never end unless the queue moves.
 
   Parker parker;
-  const ThreadProbe probe;
+  const ThreadProbe probe = ThreadProbe::of_this_thread();
 
  private:
   PoolExecutor& pool_;
+  bool counted_as_waiting_ = false;
 };
 
 }  // namespace cofuture::detail
