@@ -3,18 +3,26 @@
 #pragma once
 
 #include <cofuture/task/as_result.hpp>
+#include <cofuture/task/async_generator.hpp>
+#include <cofuture/task/channel.hpp>
 #include <cofuture/task/clock.hpp>
+#include <cofuture/task/condition_variable.hpp>
 #include <cofuture/task/errors.hpp>
+#include <cofuture/task/event.hpp>
 #include <cofuture/task/executor.hpp>
 #include <cofuture/task/future_task.hpp>
 #include <cofuture/task/job.hpp>
+#include <cofuture/task/mutex.hpp>
 #include <cofuture/task/promise.hpp>
 #include <cofuture/task/result.hpp>
 #include <cofuture/task/resume_on.hpp>
+#include <cofuture/task/select.hpp>
+#include <cofuture/task/semaphore.hpp>
 #include <cofuture/task/shield.hpp>
 #include <cofuture/task/state.hpp>
 #include <cofuture/task/sync_wait.hpp>
 #include <cofuture/task/task.hpp>
+#include <cofuture/task/task_local.hpp>
 #include <cofuture/task/this_task.hpp>
 #include <cofuture/task/timeout.hpp>
 #include <cofuture/task/when_all.hpp>

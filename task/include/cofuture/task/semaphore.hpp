@@ -1,0 +1,131 @@
+#pragma once
+
+#include <cofuture/task/detail/permits.hpp>
+#include <cstddef>
+#include <optional>
+#include <utility>
+
+namespace cofuture {
+namespace detail {
+class Acquire;
+class AcquirePermit;
+}  // namespace detail
+
+/// A fair counting semaphore: requests are served in order, so a large one holds up those behind
+/// it. Any thread may use it. Destroying it while anyone waits ends the process.
+///
+/// A count above PTRDIFF_MAX, as a negative one becomes, is a std::invalid_argument.
+class Semaphore {
+ public:
+  /// Permits that go back when it is destroyed. It must not outlive its semaphore.
+  class [[nodiscard("the permits go back at once unless you keep this")]] Permit {
+   public:
+    Permit() = default;
+    Permit(Permit&& other) noexcept
+        : permits_(other.permits_), count_(std::exchange(other.count_, 0)) {}
+    Permit& operator=(Permit other) noexcept {
+      std::swap(permits_, other.permits_);
+      std::swap(count_, other.count_);
+      return *this;
+    }
+    ~Permit() { release(); }
+
+    std::size_t count() const noexcept { return count_; }
+
+    /// Gives the permits back now, if it still has them.
+    void release() noexcept {
+      if (count_ != 0 && !permits_->give(std::exchange(count_, 0))) [[unlikely]] {
+        detail::fatal("a Semaphore's count overflowed when a Permit went back");
+      }
+    }
+
+   private:
+    friend Semaphore;
+    friend detail::AcquirePermit;
+
+    Permit(detail::Permits& permits, std::size_t count) noexcept
+        : permits_(&permits), count_(count) {}
+
+    detail::Permits* permits_ = nullptr;
+    std::size_t count_ = 0;
+  };
+
+  explicit Semaphore(std::size_t permits) : permits_(checked(permits)) {}
+  ~Semaphore() { permits_.require_no_waiters("a Semaphore was destroyed while it had waiters"); }
+
+  /// `co_await acquire(n)` takes `n` permits, all at once, for release() to give back. It resumes
+  /// on the waiter's executor. An interrupted wait takes none.
+  detail::Acquire acquire(std::size_t count = 1);
+
+  /// acquire(), but it yields a Permit.
+  detail::AcquirePermit permit(std::size_t count = 1);
+
+  /// These two fail if there are too few permits, or if anyone waits.
+  [[nodiscard]] bool try_acquire(std::size_t count = 1) {
+    return permits_.try_take(checked(count));
+  }
+  [[nodiscard]] std::optional<Permit> try_permit(std::size_t count = 1) {
+    if (!try_acquire(count)) {
+      return std::nullopt;
+    }
+    return Permit(permits_, count);
+  }
+
+  /// Adds permits, which need not have been acquired.
+  void release(std::size_t count = 1) {
+    if (!permits_.give(count)) [[unlikely]] {
+      reject_count();
+    }
+  }
+
+  std::size_t available() const noexcept { return permits_.available(); }
+
+ private:
+  [[noreturn]] static void reject_count() {
+    detail::throw_invalid_argument("a Semaphore's count of permits is negative or too large");
+  }
+
+  static std::size_t checked(std::size_t count) {
+    if (count > detail::Permits::most) [[unlikely]] {
+      reject_count();
+    }
+    return count;
+  }
+
+  detail::Permits permits_;
+};
+
+namespace detail {
+
+class [[nodiscard("co_await it")]] Acquire final : public PermitWait<Acquire> {
+ public:
+  Acquire(Permits& permits, std::size_t count) noexcept : PermitWait(permits, count) {}
+
+  void await_resume() const { throw_if_interrupted(); }
+
+ private:
+  const char* describe() const noexcept override { return "a semaphore"; }
+};
+
+class [[nodiscard("co_await it")]] AcquirePermit final : public PermitWait<AcquirePermit> {
+ public:
+  AcquirePermit(Permits& permits, std::size_t count) noexcept : PermitWait(permits, count) {}
+
+  Semaphore::Permit await_resume() const {
+    throw_if_interrupted();
+    return {permits_, request_.count};
+  }
+
+ private:
+  const char* describe() const noexcept override { return "a semaphore"; }
+};
+
+}  // namespace detail
+
+inline detail::Acquire Semaphore::acquire(std::size_t count) { return {permits_, checked(count)}; }
+
+inline detail::AcquirePermit Semaphore::permit(std::size_t count) {
+  return {permits_, checked(count)};
+}
+
+}  // namespace cofuture
