@@ -36,6 +36,7 @@ class Awaiter : public Base, public NativeAwaiter {
   template <AnyPromise P>
   COFUTURE_SUSPEND_POINT bool await_suspend(std::coroutine_handle<P> coroutine) {
     auto& self = static_cast<Derived&>(*this);
+    this->set_interrupted(false);  // A named awaiter may be awaited again.
     if constexpr (OurPromise<P>) {
       Frame& frame = coroutine.promise();
       this->bind(frame, *frame.context);
