@@ -23,24 +23,30 @@ std::size_t ReadState::take_unread(MutableBuffer buffer) noexcept {
   return count;
 }
 
-Descriptor::Use::Use(Descriptor* descriptor, const char* call)
-    : descriptor_(descriptor), call_(call) {
+Descriptor::Use::Use(Descriptor* descriptor, const char* call, Access access)
+    : descriptor_(descriptor), call_(call), claim_(static_cast<std::uint8_t>(access)) {
   if (descriptor == nullptr) {
     throw_io_error(EBADF, call, {});
   }
+  int error = EBADF;
   {
     const SpinGuard guard(descriptor->lock_);
     if (!descriptor->closed_) {
-      ++descriptor->users_;
-      return;
+      if ((descriptor->claims_ & claim_) == 0) {
+        descriptor->claims_ |= claim_;
+        ++descriptor->users_;
+        return;
+      }
+      error = EBUSY;
     }
   }
-  throw_io_error(EBADF, call, descriptor->name_);
+  throw_io_error(error, call, descriptor->name_ + (error == EBUSY ? why_busy(access) : ""));
 }
 
 Descriptor::Use::~Use() {
   descriptor_->lock_.lock();
   --descriptor_->users_;
+  descriptor_->claims_ ^= claim_;
   descriptor_->unlock_and_settle();
 }
 
@@ -57,6 +63,19 @@ Descriptor::Owner Descriptor::adopt(int fd, Kind kind, std::string name) {
     ::close(fd);
     throw;
   }
+}
+
+std::pair<Descriptor::Owner, Descriptor::Owner> Descriptor::adopt_pair(std::array<int, 2> ends,
+                                                                       Kind kind,
+                                                                       const char* name) {
+  Owner first;
+  try {
+    first = adopt(ends[0], kind, name);
+  } catch (...) {
+    ::close(ends[1]);
+    throw;
+  }
+  return {std::move(first), adopt(ends[1], kind, name)};
 }
 
 int Descriptor::native() noexcept {

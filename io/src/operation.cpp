@@ -64,7 +64,7 @@ std::string Operation::subject() const {
 void Operation::raise() const {
   std::string what = subject();
   if (admission_ == Admission::refused && result_ == -EBUSY) {
-    what += access_ == Access::read ? " (another task is reading)" : " (another task is writing)";
+    what += why_busy(access_);
   } else if (result_ == -ECANCELED) {
     what += " (it was closed)";
   }

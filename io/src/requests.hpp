@@ -19,6 +19,9 @@ inline unsigned transfer_size(const Request& request) noexcept {
   return static_cast<unsigned>(std::min<std::size_t>(request.size, 1U << 30));
 }
 
+/// Makes the system call on this thread. Returns what it does, with errno set.
+long call_directly(const Request& request) noexcept;
+
 /// The poll events that let the call go on.
 inline unsigned awaited_events(const Request& request) noexcept {
   switch (request.call) {

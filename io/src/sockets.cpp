@@ -25,6 +25,12 @@ void set_option(Descriptor* socket, const char* call, int level, int option, int
   use.check(::setsockopt(use.fd(), level, option, &value, sizeof value));
 }
 
+int get_option(int fd, int option) noexcept {
+  int value = 0;
+  socklen_t size = sizeof value;
+  return ::getsockopt(fd, SOL_SOCKET, option, &value, &size) < 0 ? -errno : value;
+}
+
 void prepare_adopted(int fd) {
   const int flags = ::fcntl(fd, F_GETFL);
   if (flags < 0 || ::fcntl(fd, F_SETFL, flags | O_NONBLOCK) < 0 ||

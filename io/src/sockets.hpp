@@ -1,4 +1,4 @@
-// Direct system calls that every kind of socket needs. All throw std::system_error.
+// Direct system calls that every kind of socket needs. They throw std::system_error.
 #pragma once
 
 #include <cofuture/io/detail/descriptor.hpp>
@@ -12,6 +12,9 @@ Descriptor::Owner open_socket(int family, int type, std::string name);
 
 /// `call` names the option in an error.
 void set_option(Descriptor* socket, const char* call, int level, int option, int value);
+
+/// A SOL_SOCKET option's value, or minus the error number.
+int get_option(int fd, int option) noexcept;
 
 /// Makes a descriptor that the user hands over non-blocking and close-on-exec.
 void prepare_adopted(int fd);

@@ -14,14 +14,8 @@ namespace cofuture {
 namespace {
 
 using detail::Descriptor;
+using detail::get_option;
 using detail::set_option;
-
-/// An option's value, or minus the error number.
-int get_option(int fd, int option) noexcept {
-  int value = 0;
-  socklen_t size = sizeof value;
-  return ::getsockopt(fd, SOL_SOCKET, option, &value, &size) < 0 ? -errno : value;
-}
 
 /// Checks a socket that is to be adopted, and returns its own address if it listens, else its
 /// peer's.

@@ -39,8 +39,8 @@ std::size_t begin_reading(Request& request, ReadState& state) noexcept {
 
 }  // namespace
 
-Read::Read(Descriptor* from, MutableBuffer buffer) noexcept
-    : IoAwaiter(from, Access::read, transfer(from, Call::receive, Call::read, buffer)) {}
+Read::Read(Descriptor* from, MutableBuffer buffer, Access access) noexcept
+    : IoAwaiter(from, access, transfer(from, Call::receive, Call::read, buffer)) {}
 
 bool Read::try_finish() {
   if (Operation::try_finish() || request.size == 0) {

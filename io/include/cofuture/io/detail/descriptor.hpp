@@ -5,6 +5,7 @@
 // Likewise the object is freed by its owner or its last user, whichever lets go later.
 #pragma once
 
+#include <array>
 #include <cofuture/io/buffer.hpp>
 #include <cofuture/io/detail/operation.hpp>
 #include <cofuture/task/detail/list.hpp>
@@ -13,6 +14,7 @@
 #include <cstdint>
 #include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace cofuture::detail {
@@ -38,8 +40,8 @@ class Descriptor {
  public:
   enum class Kind : std::uint8_t {
     socket,
-    other,     // A file, or anything else that is non-blocking.
-    blocking,  // Shared with other processes, so it cannot be made non-blocking.
+    other,     // Anything else that is non-blocking, or a redirected standard stream.
+    blocking,  // A File on a disk, or shared with processes that need it to block.
   };
 
   struct Disown {
@@ -51,8 +53,9 @@ class Descriptor {
   /// Keeps the number open across a direct system call, against a close() on another thread.
   class [[nodiscard]] Use {
    public:
-    /// Throws EBADF, naming `call`, if the descriptor is null or closed.
-    Use(Descriptor* descriptor, const char* call);
+    /// Throws EBADF, naming `call`, if the descriptor is null or closed, and EBUSY if `access` is
+    /// taken.
+    Use(Descriptor* descriptor, const char* call, Access access = Access::shared);
     Use(const Use&) = delete;
     Use& operator=(const Use&) = delete;
     ~Use();
@@ -65,10 +68,14 @@ class Descriptor {
    private:
     Descriptor* descriptor_;
     const char* call_;
+    std::uint8_t claim_;
   };
 
   /// Takes `fd` over, even if it throws. Errors will quote `name`.
   static Owner adopt(int fd, Kind kind, std::string name);
+
+  /// The same for both ends of a pipe or a socket pair.
+  static std::pair<Owner, Owner> adopt_pair(std::array<int, 2> ends, Kind kind, const char* name);
 
   Descriptor(const Descriptor&) = delete;
   Descriptor& operator=(const Descriptor&) = delete;

@@ -68,6 +68,11 @@ struct Request {
 /// A descriptor admits one reader and one writer at a time, and any number of shared users.
 enum class Access : std::uint8_t { shared = 0, read = 1, write = 2 };
 
+/// What an error adds to its subject when `access` is taken.
+constexpr const char* why_busy(Access access) noexcept {
+  return access == Access::read ? " (another task is reading)" : " (another task is writing)";
+}
+
 /// The backend of the calling worker. Anywhere else it throws the std::logic_error that I/O does.
 /// With epoll, a call on a regular file blocks the worker, so it belongs on the pool.
 Backend current_backend();

@@ -15,7 +15,8 @@ namespace cofuture::detail {
 class [[nodiscard("a read does nothing unless you co_await it")]] Read final
     : public IoAwaiter<Read, std::size_t> {
  public:
-  Read(Descriptor* from, MutableBuffer buffer) noexcept;
+  /// A caller that holds the claim to read already passes Access::shared.
+  Read(Descriptor* from, MutableBuffer buffer, Access access = Access::read) noexcept;
   const char* describe() const noexcept override { return "read"; }
   bool try_finish();
 

@@ -1,0 +1,71 @@
+#include "disk_call.hpp"
+
+#include <cerrno>
+#include <cofuture/io/detail/io_awaiter.hpp>
+#include <cofuture/task/executor.hpp>
+#include <cofuture/task/shield.hpp>
+#include <exception>
+#include <optional>
+#include <utility>
+
+#include "requests.hpp"
+
+namespace cofuture::detail {
+namespace {
+
+/// Yields an error as it does a count, since only its caller can say what the error cut short.
+class RingCall final : public Awaiter<RingCall, Operation> {
+ public:
+  using Awaiter::Awaiter;
+
+  const char* describe() const noexcept override { return "a file"; }
+
+  std::int64_t await_resume() const {
+    throw_if_interrupted();
+    return result();
+  }
+};
+
+Task<std::int64_t> call_on_ring(Descriptor* file, Request request) {
+  RingCall call(file, Access::shared, request);
+  co_return co_await call;
+}
+
+/// With no memory for this wait, the pool could not be kept from the caller's buffer: so noexcept.
+Task<> until_stopped(const FutureTask<>& job) noexcept { return shield(job.stopped()); }
+
+}  // namespace
+
+Task<std::int64_t> call_on_pool(std::function<std::int64_t()> call) {
+  std::optional<std::int64_t> outcome;
+  const FutureTask<> job = submit([&call, &outcome] {
+    std::int64_t result = call();
+    while (result < 0 && errno == EINTR) {
+      result = call();
+    }
+    outcome = result < 0 ? -errno : result;
+  });
+  std::exception_ptr cut_short;
+  try {
+    co_await job;
+  } catch (...) {  // Our own interrupt, or a shutdown that cancelled the job.
+    cut_short = std::current_exception();
+  }
+  if (cut_short) {
+    job.cancel(false);
+    co_await until_stopped(job);
+  }
+  if (!outcome) {
+    std::rethrow_exception(cut_short);
+  }
+  co_return *outcome;
+}
+
+Task<std::int64_t> call_on_disk(Descriptor* file, const Request& request) {
+  if (current_backend() == Backend::io_uring) {
+    return call_on_ring(file, request);
+  }
+  return call_on_pool([request] { return call_directly(request); });
+}
+
+}  // namespace cofuture::detail

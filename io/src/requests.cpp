@@ -1,0 +1,69 @@
+#include "requests.hpp"
+
+#include <fcntl.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
+#include <cerrno>
+
+namespace cofuture::detail {
+namespace {
+
+long poll_now(const Request& request) noexcept {
+  pollfd one{request.fd, static_cast<short>(request.flags), 0};
+  const int count = ::poll(&one, 1, 0);
+  if (count < 0) {
+    return -1;
+  }
+  if (count == 0 || (one.revents & POLLNVAL) != 0) {
+    errno = count == 0 && request.fd >= 0 ? EAGAIN : EBADF;
+    return -1;
+  }
+  return one.revents;
+}
+
+}  // namespace
+
+long call_directly(const Request& request) noexcept {
+  const int fd = request.fd;
+  void* data = memory_of(request);
+  const unsigned size = transfer_size(request);
+  const bool positional = request.offset != Request::current_position;
+  switch (request.call) {
+    case Call::receive:
+      return ::recv(fd, data, size, MSG_DONTWAIT);
+    case Call::send:
+      return ::send(fd, data, size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    case Call::receive_message:
+      return ::recvmsg(fd, static_cast<msghdr*>(data),
+                       request.flags | MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
+    case Call::send_message:
+      return ::sendmsg(fd, static_cast<msghdr*>(data), request.flags | MSG_DONTWAIT | MSG_NOSIGNAL);
+    case Call::accept: {
+      auto* peer = static_cast<PeerName*>(data);
+      return ::accept4(fd, reinterpret_cast<sockaddr*>(&peer->address), &peer->size,
+                       new_socket_flags);
+    }
+    case Call::poll:
+      return poll_now(request);
+    case Call::read:
+      return positional ? ::pread(fd, data, size, request.offset) : ::read(fd, data, size);
+    case Call::write:
+      return positional ? ::pwrite(fd, data, size, request.offset) : ::write(fd, data, size);
+    case Call::write_vector: {
+      const auto* pieces = static_cast<iovec*>(data);
+      const auto count = static_cast<int>(size);
+      return positional ? ::pwritev(fd, pieces, count, request.offset)
+                        : ::writev(fd, pieces, count);
+    }
+    case Call::sync:
+      return ::fsync(fd);
+    case Call::sync_data:
+      return ::fdatasync(fd);
+    case Call::open:
+      break;
+  }
+  return ::openat(fd, static_cast<char*>(data), request.flags | O_CLOEXEC, size);
+}
+
+}  // namespace cofuture::detail
