@@ -57,6 +57,12 @@ inline constexpr bool gcc12 = false;
       "result first (auto job = pool.submit([text] {...}); co_await job;), or pass what it " \
       "owns as an argument (pool.submit(fn, text))")]]
 
+// It does the same inside a co_yield expression.
+#define COFUTURE_WARN_OF_YIELDED_TEMPORARY                                                  \
+  [[deprecated(                                                                             \
+      "GCC 12 destroys an aggregate temporary twice inside a co_yield expression. Name it " \
+      "first (Row row{text}; co_yield row;), or give its type a constructor")]]
+
 /// The result of a call that was given an owning temporary. It is an `A` in all but the warning.
 template <class A>
   requires std::is_class_v<A>

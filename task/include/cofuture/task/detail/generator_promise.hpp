@@ -67,6 +67,13 @@ class GeneratorPromise final : public GeneratorFrame {
     return {};
   }
 
+  template <std::convertible_to<T> U = T>
+    requires OwningTemporary<U>
+  COFUTURE_WARN_OF_YIELDED_TEMPORARY ReturnToParent yield_value(U&& value) {
+    item_.emplace(std::forward<U>(value));
+    return {};
+  }
+
   std::optional<T> take_item() {
     struct Leave {
       ~Leave() {
