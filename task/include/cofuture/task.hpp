@@ -22,6 +22,7 @@
 #include <cofuture/task/state.hpp>
 #include <cofuture/task/sync_wait.hpp>
 #include <cofuture/task/task.hpp>
+#include <cofuture/task/task_group.hpp>
 #include <cofuture/task/task_local.hpp>
 #include <cofuture/task/this_task.hpp>
 #include <cofuture/task/timeout.hpp>
