@@ -10,6 +10,7 @@
 #include <cofuture/io/pipe.hpp>
 #include <cofuture/io/readiness.hpp>
 #include <cofuture/io/resolve.hpp>
+#include <cofuture/io/serve.hpp>
 #include <cofuture/io/signal_set.hpp>
 #include <cofuture/io/sleep.hpp>
 #include <cofuture/io/socket_address.hpp>

@@ -1,0 +1,222 @@
+#include <cofuture/io/detail/server.hpp>
+#include <cofuture/io/sleep.hpp>
+#include <cofuture/task/clock.hpp>
+#include <cofuture/task/executor.hpp>
+#include <cofuture/task/shield.hpp>
+#include <cofuture/task/timeout.hpp>
+#include <cofuture/task/when_any.hpp>
+
+#include <algorithm>
+#include <cerrno>
+#include <chrono>
+#include <new>
+#include <system_error>
+#include <vector>
+
+namespace cofuture::detail {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto shortest_pause = 5ms;
+constexpr auto longest_pause = 500ms;
+constexpr auto report_interval = 10s;
+
+enum class AcceptFailure { of_one_client, shortage, for_good };
+
+AcceptFailure classify(const std::exception_ptr& error) {
+  try {
+    std::rethrow_exception(error);
+  } catch (const std::system_error& failure) {
+    const std::error_condition condition = failure.code().default_error_condition();
+    switch (condition.category() == std::generic_category() ? condition.value() : 0) {
+      case EMFILE:
+      case ENFILE:
+      case ENOBUFS:
+      case ENOMEM:
+        return AcceptFailure::shortage;
+      // Linux hands a new connection's pending network error to accept().
+      case ECONNABORTED:
+      case ECONNRESET:
+      case EHOSTDOWN:
+      case EHOSTUNREACH:
+      case ENETDOWN:
+      case ENETUNREACH:
+      case ENONET:
+      case ENOPROTOOPT:
+      case EPROTO:
+      case ETIMEDOUT:
+        return AcceptFailure::of_one_client;
+      default:
+        return AcceptFailure::for_good;
+    }
+  } catch (const std::bad_alloc&) {
+    return AcceptFailure::shortage;
+  } catch (...) {
+    return AcceptFailure::for_good;
+  }
+}
+
+Task<std::exception_ptr> failure_of(Task<> task) {
+  try {
+    co_await task;
+  } catch (...) {
+    co_return std::current_exception();
+  }
+  co_return nullptr;
+}
+
+}  // namespace
+
+Server::Server(const ServeOptions& options) : options_(options) {
+  if (options.max_connections == 0) {
+    throw_invalid_argument("serve(): max_connections must be at least 1");
+  }
+  if (options.grace_period < 0ms) {
+    throw_invalid_argument("serve(): grace_period must not be negative");
+  }
+}
+
+Server::Seat::Seat(Server& server) : server_(&server), id_(++server.newest_seat_) {
+  const std::lock_guard lock(server.mutex_);
+  server.seats_.try_emplace(id_);
+}
+
+Server::Seat::~Seat() {
+  if (server_ == nullptr) {
+    return;
+  }
+  std::unique_lock lock(server_->mutex_);
+  const auto entry = server_->seats_.extract(id_);
+  std::optional<Promise<>> awaited;
+  if (server_->seats_.size() < server_->awaited_count_) {
+    awaited.swap(server_->awaited_);
+  }
+  lock.unlock();  // The server may be gone from here on.
+  if (awaited) {
+    awaited->set_value();
+  }
+}
+
+void Server::start(Task<> connection) {
+  FutureTask<> future = spawn(std::move(connection));
+  const std::lock_guard lock(mutex_);
+  // The connection may have ended already, on another worker.
+  if (const auto seat = seats_.find(newest_seat_); seat != seats_.end()) {
+    seat->second = std::move(future);
+  }
+}
+
+void Server::report(const std::exception_ptr& error) const noexcept {
+  if (is_interrupt(error)) {
+    return;
+  }
+  if (options_.on_error == nullptr) {
+    report_unobserved(error);
+    return;
+  }
+  try {
+    options_.on_error(error);
+  } catch (...) {
+    report_unobserved(std::current_exception());
+  }
+}
+
+Task<> Server::until_fewer_than(std::size_t count) {
+  FutureTask<> reached;
+  {
+    const std::lock_guard lock(mutex_);
+    if (seats_.size() < count) {
+      co_return;
+    }
+    awaited_count_ = count;
+    reached = awaited_.emplace().future();
+  }
+  co_await reached;
+}
+
+Task<> Server::accept_for_ever() {
+  auto pause = shortest_pause;
+  Deadline next_report;
+  while (true) {
+    co_await until_fewer_than(options_.max_connections);
+    const std::exception_ptr error = co_await failure_of(accept_one());
+    if (!error) {
+      pause = shortest_pause;
+      continue;
+    }
+    const AcceptFailure kind = classify(error);
+    if (kind == AcceptFailure::for_good) {
+      std::rethrow_exception(error);
+    }
+    if (kind == AcceptFailure::shortage) {
+      if (const Deadline time = now(); time >= next_report) {
+        next_report = time + report_interval;
+        report(error);
+      }
+      // The client stays in the backlog, so trying again at once would spin.
+      co_await sleep_for(pause);
+      pause = std::min(2 * pause, longest_pause);
+    }
+  }
+}
+
+Task<> Server::accept_until(std::stop_token stop) {
+  const Promise<> asked;
+  const std::stop_callback relay(stop, [asked] { asked.set_value(); });
+  if (!stop.stop_requested()) {
+    co_await when_any(accept_for_ever(), asked.future());
+  }
+}
+
+Task<> Server::wait_out_grace_period() {
+  try {
+    co_await timeout(options_.grace_period, until_fewer_than(1));
+  } catch (const TimeoutError&) {
+    // Those that are left are interrupted next.
+  }
+}
+
+void Server::interrupt_connections() {
+  // Outside the lock: cancelling a task that has not started gives up its seat on the spot.
+  std::vector<FutureTask<>> open;
+  {
+    const std::lock_guard lock(mutex_);
+    for (const auto& [id, future] : seats_) {
+      open.push_back(future);
+    }
+  }
+  for (const FutureTask<>& future : open) {
+    if (future.valid()) {
+      future.cancel(true);
+    }
+  }
+}
+
+Task<> Server::run(std::unique_ptr<Server> server, std::stop_token stop) {
+  std::exception_ptr error;
+  // Nothing may be thrown out of here while a connection still refers to the server.
+  try {
+    co_await server->accept_until(std::move(stop));
+  } catch (...) {
+    error = std::current_exception();
+  }
+  try {
+    server->close_listener();
+    server->stopping_.request_stop();
+    if (error && is_interrupt(error)) {
+      co_await shield(server->wait_out_grace_period());
+    } else {
+      co_await server->wait_out_grace_period();
+    }
+  } catch (...) {
+    error = error ? error : std::current_exception();
+  }
+  server->interrupt_connections();
+  co_await shield(server->until_fewer_than(1));
+  if (error) {
+    std::rethrow_exception(error);
+  }
+}
+
+}  // namespace cofuture::detail
