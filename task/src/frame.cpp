@@ -41,7 +41,7 @@ class Preempted final : public Job, public CacheAllocated {
 void drive(Frame& first) noexcept {
   ThreadState& thread = thread_state();
   const EnterContext restore(nullptr);
-  thread.budget = full_budget;
+  const int outer_budget = std::exchange(thread.budget, full_budget);
   Activity unwatched;
   Activity& activity = thread.activity != nullptr ? *thread.activity : unwatched;
   activity.begin_job(first.context->task, first.location);
@@ -55,10 +55,11 @@ void drive(Frame& first) noexcept {
       Completion* finished = std::exchange(thread.finished, nullptr);
       frame = finished != nullptr ? finished->complete() : nullptr;
       if (frame == nullptr) {
-        return;
+        break;
       }
     }
   } while (--thread.budget > 0 || !preempt(*frame));
+  thread.budget = outer_budget;  // Or a task that calls sync_wait() in a loop would never yield.
 }
 
 bool renew_budget(Context& context) noexcept {
