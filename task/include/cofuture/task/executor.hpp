@@ -25,8 +25,16 @@ concept TaskFactory = Body<F, Args...> && IsTask<BodyResult<F, Args...>>;
 template <class F, class... Args>
   requires TaskFactory<F, Args...>
 Task<AwaitValue<BodyResult<F, Args...>>> call_and_await(F factory, Args... args) {
-  auto task = call_last(thread_state().context->scope, factory, args...);
-  co_return co_await task;
+  InterruptScope& scope = thread_state().context->scope;
+  if constexpr (std::invocable<F&, Args...> || std::invocable<F&, Args&...> ||
+                std::invocable<F, Args...>) {
+    auto task = call_last(scope, factory, args...);
+    co_return co_await task;
+  } else {
+    std::stop_token token = scope.stop_token();
+    auto task = call_last(scope, factory, token, args...);
+    co_return co_await task;
+  }
 }
 
 /// The Task for what spawn() was given.
