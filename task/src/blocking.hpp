@@ -35,6 +35,7 @@ class BlockingContext {
 class [[nodiscard]] BlockingSection {
  public:
   BlockingSection(FutureCore* awaited, Deadline deadline) : host_(thread_state().host) {
+    run_deferred();
     if (host_ != nullptr) {
       host_->will_block(awaited, deadline);
     }

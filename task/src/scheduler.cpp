@@ -28,11 +28,16 @@ void run_inline(Job& job) noexcept {
   }
   const EnterContext outside(nullptr);
   ++thread.inline_depth;
-  // Only the deepest level defers, so it finds here what its own jobs left.
-  for (Job* next = &job; next != nullptr; next = thread.deferred.pop()) {
-    next->run();
-  }
+  job.run();
+  run_deferred();  // Only the deepest level defers, so it finds here what its own job left.
   --thread.inline_depth;
+}
+
+void run_deferred() noexcept {
+  const EnterContext outside(nullptr);
+  while (Job* job = thread_state().deferred.pop()) {
+    job->run();
+  }
 }
 
 Scheduler& inline_scheduler() noexcept { return the_inline_scheduler; }

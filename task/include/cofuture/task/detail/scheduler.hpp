@@ -30,6 +30,9 @@ class Scheduler {
 /// stack has unwound, so that a chain of callbacks cannot overflow it.
 void run_inline(Job& job) noexcept;
 
+/// Runs what run_inline() has put off. A thread must before it blocks, since it may wait for that.
+void run_deferred() noexcept;
+
 /// For coroutines that have no executor: its post() is run_inline().
 Scheduler& inline_scheduler() noexcept;
 
