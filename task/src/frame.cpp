@@ -78,6 +78,21 @@ bool renew_budget(Context& context) noexcept {
   return true;
 }
 
+void DiscardFrame::operator()(Frame* frame) const noexcept {
+  constexpr unsigned deepest = 32;
+  static constinit thread_local unsigned depth = 0;
+  static constinit thread_local Frame* postponed = nullptr;  // Linked through `parent`.
+  frame->parent = std::exchange(postponed, frame);
+  if (depth == deepest) {
+    return;
+  }
+  ++depth;
+  while (postponed != nullptr) {
+    std::exchange(postponed, postponed->parent)->self.destroy();
+  }
+  --depth;
+}
+
 bool ForeignParent::start(Frame& child, std::coroutine_handle<> parent) noexcept {
   parent_ = parent;
   context_.scheduler = &inline_scheduler();

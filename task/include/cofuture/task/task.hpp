@@ -2,6 +2,7 @@
 
 #include <cofuture/task/detail/task_promise.hpp>
 #include <cofuture/task/errors.hpp>
+#include <memory>
 #include <type_traits>
 #include <utility>
 
@@ -37,7 +38,7 @@ class [[nodiscard("a Task does nothing by itself: co_await it, or spawn() it")]]
     if (!task.valid()) [[unlikely]] {
       detail::throw_logic_error("this Task is empty: it was moved from, or has run already");
     }
-    return std::move(task.promise_);
+    return detail::OwnedTask<T>(task.promise_.release());
   }
 
   friend detail::TaskAwaiter<T> awaiter_in(Task& task, detail::Frame& parent) {
@@ -61,7 +62,7 @@ class [[nodiscard("a Task does nothing by itself: co_await it, or spawn() it")]]
     return task.valid() && task.promise_->ignores_interrupt;
   }
 
-  detail::OwnedTask<T> promise_;
+  std::unique_ptr<promise_type, detail::DiscardFrame> promise_;
 };
 
 namespace detail {

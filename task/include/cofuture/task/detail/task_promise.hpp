@@ -53,6 +53,12 @@ struct DestroyFrame {
   void operator()(Frame* frame) const noexcept { frame->self.destroy(); }
 };
 
+/// Destroys a coroutine that never started. It may hold another as an argument, and so on without
+/// limit, so past a small depth this waits until the stack has unwound.
+struct DiscardFrame {
+  void operator()(Frame* frame) const noexcept;
+};
+
 /// Owns a coroutine that has not started, or has ended.
 template <Returnable T>
 using OwnedTask = std::unique_ptr<TaskPromise<T>, DestroyFrame>;
