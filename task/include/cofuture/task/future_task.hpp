@@ -2,6 +2,7 @@
 
 #include <cofuture/task/detail/callable_core.hpp>
 #include <cofuture/task/detail/callback.hpp>
+#include <cofuture/task/detail/compiler.hpp>
 #include <cofuture/task/detail/continuation.hpp>
 #include <cofuture/task/detail/future_wait.hpp>
 #include <cofuture/task/detail/time.hpp>
@@ -174,10 +175,12 @@ class FutureTask {
   /// A future for `next(value)`, which runs on `executor` once this task has a value. A failure or
   /// cancel passes through; if the executor refuses or is gone, it fails with RejectedError.
   /// Cancelling it leaves this task alone.
-  template <detail::Continues<T> F>
-  auto then(Executor& executor, F next) const -> FutureTask<detail::ContinuationResult<T, F>> {
+  template <class F>
+    requires detail::Continues<std::decay_t<F>, T>
+  auto then(Executor& executor, F&& next) const
+      -> detail::Guarded<FutureTask<detail::ContinuationResult<T, std::decay_t<F>>>, F> {
     detail::FutureCore& source = core();
-    auto* dependent = new detail::ContinuationCore<T, F>(std::move(next));
+    auto* dependent = new detail::ContinuationCore<T, std::decay_t<F>>(std::forward<F>(next));
     auto future = detail::FutureAccess::adopt(*dependent);
     detail::chain(source, *dependent, dependent->source(), executor);
     return future;
