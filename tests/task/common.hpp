@@ -1,0 +1,37 @@
+#pragma once
+
+// The vocabulary of the tests of futures, tasks and combinators.
+
+#include <cofuture/task.hpp>
+#include <functional>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "support/catch.hpp"
+#include "support/test_executors.hpp"
+
+namespace common {
+
+using Strings = std::vector<std::string>;
+
+/// How `call` ends: "returned", "cancelled", "interrupted", "timeout", "rejected", "no_state",
+/// "broken_promise", "invalid_argument", "logic_error", or any other exception's what().
+std::string ending_of(const std::function<void()>& call);
+
+/// The same for a future, without blocking: "timeout" while it is pending.
+template <class T>
+std::string outcome_of(const cofuture::FutureTask<T>& future) {
+  return ending_of([&] { future.get_for(std::chrono::seconds(0)); });
+}
+
+std::exception_ptr failure(const char* message);
+
+cofuture::Task<int> ready(int value);
+cofuture::Task<int> failing(const char* message);
+cofuture::Task<int> value_of(cofuture::FutureTask<int> future);
+
+/// Runs each call on a thread of its own, all released together, and waits for them.
+void race(const std::vector<std::function<void()>>& calls);
+
+}  // namespace common
