@@ -33,6 +33,7 @@ has_package() {
   case $1 in
     g++) has_command "${CXX:-c++}" ;;
     ninja-build) has_command ninja ;;
+    redis-tools) has_command redis-cli ;;
     dpkg-dev) has_command dpkg-shlibdeps ;;
     catch2) has_header catch2/catch.hpp || has_header catch2/catch_version.hpp ;;
     liburing-dev) has_header liburing.h ;;
