@@ -10,7 +10,7 @@ wrk -t1 -c64 -d1s --timeout 60s "http://$address/" >wrk.log
 expect "wrk's requests" "* [1-9]*([0-9]) requests in*" "$(cat wrk.log)"
 expect "wrk's errors" 0 "$(grep -cE 'Socket errors|Non-2xx' wrk.log)"
 curl -qsSf --max-time 60 "http://$address/metrics" >metrics.log
-stop
+stop TERM
 
 expect "the metrics" "*cofuture_*" "$(cat metrics.log)"
 need promtool

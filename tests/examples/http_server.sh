@@ -64,7 +64,7 @@ exec 3<&4 4<&-
 printf lf >&3
 expect "a request under way at a stop" "*Connection: close*half<end>" "$(rest)"
 expect_clean_exit
-expect "the log" "listening on *([0-9.:])?stopping?stopped" "$(cat server.log)"
+expect "errors logged for the closed connection" 0 "$(grep -ciE 'canceled|bad file' server.log)"
 
 start http_server --idle-ms 200
 connect

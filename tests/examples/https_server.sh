@@ -38,4 +38,4 @@ expect "TLS 1.1" "*alert protocol version*" "$(s_client -tls1_1 -cipher DEFAULT@
 printf 'GET / HTTP/1.1\r\n\r\n' | exchange >/dev/null
 await_line server.log 'TLS handshake: http request' "$server" || fail "plain HTTP ended the server"
 expect "after two failed handshakes" "Hello, world!" "$(get /)"
-stop
+stop TERM

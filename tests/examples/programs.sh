@@ -36,4 +36,4 @@ expect "no upstream" "*--upstream is required*status 2" "$(run tcp_proxy)"
 
 start echo_server
 expect "a port in use" "*$address*in use?status 1" "$(run echo_server --listen "$address")"
-stop
+stop TERM

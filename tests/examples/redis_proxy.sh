@@ -36,4 +36,4 @@ kill "$redis"
 wait "$redis"
 [[ $(cli ping 2>&1) != PONG ]] || fail "an answer with no server behind the proxy"
 await_line server.log "127.0.0.1:$port.*refused" "$server" || fail "a refusal ended the proxy"
-stop
+stop TERM

@@ -20,4 +20,4 @@ connect
 drip() { for _ in {1..30}; do printf x && sleep 0.1; done; }
 expect "traffic one way, for longer than the limit" "* 30" "$(drip | exchange)"
 expect "an idle connection" "<end>" "$(rest)"
-stop
+stop TERM

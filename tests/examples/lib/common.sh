@@ -79,8 +79,9 @@ expect_clean_exit() {
   expect "the server's exit status" 0 "$status"
 }
 
+# stop SIGNAL
 stop() {
-  kill "-${1:-TERM}" "$server"
+  kill "-$1" "$server"
   expect_clean_exit
 }
 
