@@ -12,7 +12,6 @@ void start_child(FutureCore& core, SpawnRecord& record, Scheduler& scheduler, Co
       ExecutorAccess::start(*executor, core, &record);
     } else {
       context.scheduler = &scheduler;
-      core.add_hold();
       scheduler.post(core);
     }
   } catch (...) {
