@@ -1,12 +1,13 @@
 #pragma once
 
 #include <cofuture/io/detail/event_loop.hpp>
+#include <cstddef>
 #include <memory>
 
 namespace cofuture::detail {
 
-// Both throw std::system_error.
-std::unique_ptr<EventLoop> open_ring_loop(unsigned entries);
+// Both throw std::system_error. `rings` is how many the runtime wants in all.
+std::unique_ptr<EventLoop> open_ring_loop(unsigned entries, std::size_t rings);
 std::unique_ptr<EventLoop> open_epoll_loop();
 
 }  // namespace cofuture::detail

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cofuture/io/detail/event_loop.hpp>
 #include <cofuture/task/detail/thread.hpp>
 #include <cstdlib>
@@ -36,7 +37,7 @@ Loops open_rings(std::size_t count, unsigned entries) {
   start_service_thread("cofuture-setup", [&] {
     try {
       while (loops.size() < count) {
-        loops.push_back(open_ring_loop(entries));
+        loops.push_back(open_ring_loop(entries, count));
       }
     } catch (...) {
       failure = std::current_exception();
@@ -62,8 +63,10 @@ EventLoops open_event_loops(std::size_t count, Backend wanted, unsigned ring_ent
       return {open_rings(count, ring_entries), Backend::io_uring, reason};
     } catch (const std::system_error& refusal) {
       if (wanted == Backend::io_uring) {
-        throw std::system_error(refusal.code(), "cofuture: cannot use io_uring, though " + reason +
-                                                    " (" + refusal.what() + ")");
+        std::string call = refusal.what();
+        call.resize(std::min(call.size(), call.rfind(": ")));  // The code's text is added again.
+        throw std::system_error(refusal.code(),
+                                "cofuture: cannot use io_uring, though " + reason + ": " + call);
       }
       reason = std::string("io_uring was refused (") + refusal.what() + ")";
     }

@@ -1,5 +1,7 @@
 #include "ring.hpp"
 
+#include <sys/resource.h>
+
 #include <algorithm>
 #include <cerrno>
 #include <cofuture/io/detail/operation.hpp>
@@ -17,10 +19,33 @@ constexpr unsigned most_entries = 4096;
 constexpr unsigned usual_completions = 4096;
 constexpr unsigned fewest_completions = 128;
 
+bool shrink(RingCalls::Setup& how) noexcept {
+  if (how.completions <= fewest_completions) {
+    return false;
+  }
+  how.completions /= 2;
+  how.entries = std::min(how.entries, how.completions / 4);
+  return true;
+}
+
+// Rings count against RLIMIT_MEMLOCK. The first must not take what the last will need.
+RingCalls::Setup fair_size(unsigned entries, std::size_t rings) noexcept {
+  RingCalls::Setup how{entries, std::max(usual_completions, 2 * entries)};
+  rlimit limit{RLIM_INFINITY, RLIM_INFINITY};
+  ::getrlimit(RLIMIT_MEMLOCK, &limit);
+  const auto bytes = [&] {
+    constexpr std::size_t header = 4096;
+    return header + how.entries * sizeof(io_uring_sqe) + how.completions * sizeof(io_uring_cqe);
+  };
+  while (bytes() > limit.rlim_cur / rings && shrink(how)) {
+  }
+  return how;
+}
+
 }  // namespace
 
-Ring::Ring(unsigned entries) {
-  set_up(std::clamp(entries, 1U, most_entries));
+Ring::Ring(unsigned entries, std::size_t rings) {
+  set_up(fair_size(std::clamp(entries, 1U, most_entries), rings));
   if (const char* missing = what_is_missing()) {
     io_uring_queue_exit(&ring_);
     throw_io_error(EOPNOTSUPP, "io_uring lacks", missing);
@@ -28,9 +53,7 @@ Ring::Ring(unsigned entries) {
   io_uring_ring_dontfork(&ring_);  // A child that touched the queues would corrupt ours.
 }
 
-// Rings count against RLIMIT_MEMLOCK, and those just closed are refunded a little late.
-void Ring::set_up(unsigned entries) {
-  RingCalls::Setup how{entries, std::max(usual_completions, 2 * entries)};
+void Ring::set_up(RingCalls::Setup how) {
   int patience = 4;
   for (;;) {
     const int error = -calls_.setup(ring_, how);
@@ -39,10 +62,10 @@ void Ring::set_up(unsigned entries) {
     }
     if (error == EINVAL && how.with_flags) {
       how.with_flags = false;
-    } else if (error == ENOMEM && how.completions > fewest_completions) {
-      how.completions /= 2;
-      how.entries = std::min(how.entries, how.completions / 4);
+    } else if (error == ENOMEM && shrink(how)) {
+      continue;
     } else if (error == ENOMEM && patience-- > 0) {
+      // The memory of rings that were just closed comes back a little late.
       std::this_thread::sleep_for(std::chrono::milliseconds(10));
     } else {
       throw_io_error(error, "io_uring_setup", error == ENOMEM ? "(see ulimit -l)" : "");

@@ -12,9 +12,9 @@ namespace cofuture::detail {
 
 class Ring {
  public:
-  /// Settles for less than `entries` if memory is short. Throws std::system_error if the system
-  /// refuses, or lacks something that we need.
-  explicit Ring(unsigned entries);
+  /// Settles for less than `entries` if memory is short for `rings` like it. Throws
+  /// std::system_error if the system refuses, or lacks something that we need.
+  Ring(unsigned entries, std::size_t rings);
   Ring(const Ring&) = delete;
   Ring& operator=(const Ring&) = delete;
   ~Ring() { io_uring_queue_exit(&ring_); }
@@ -52,7 +52,7 @@ class Ring {
   }
 
  private:
-  void set_up(unsigned entries);
+  void set_up(RingCalls::Setup how);
   const char* what_is_missing() noexcept;
 
   io_uring ring_{};

@@ -70,7 +70,8 @@ void prepare(io_uring_sqe* entry, const Request& request) noexcept {
 
 class RingLoop final : public LoopBase {
  public:
-  explicit RingLoop(unsigned entries) : LoopBase(Backend::io_uring), ring_(entries) {}
+  RingLoop(unsigned entries, std::size_t rings)
+      : LoopBase(Backend::io_uring), ring_(entries, rings) {}
 
  private:
   void turn(Deadline deadline) noexcept override {
@@ -170,8 +171,8 @@ class RingLoop final : public LoopBase {
 
 }  // namespace
 
-std::unique_ptr<EventLoop> open_ring_loop(unsigned entries) {
-  return std::make_unique<RingLoop>(entries);
+std::unique_ptr<EventLoop> open_ring_loop(unsigned entries, std::size_t rings) {
+  return std::make_unique<RingLoop>(entries, rings);
 }
 
 }  // namespace cofuture::detail
