@@ -1,0 +1,132 @@
+// Sharing a descriptor between tasks, and closing it under them.
+#include <cofuture/io/tcp.hpp>
+#include <cofuture/task/as_result.hpp>
+#include <optional>
+
+#include "connections.hpp"
+#include "support/catch.hpp"
+#include "system_failure.hpp"
+
+namespace {
+
+using namespace cofuture;
+using support::check_system_failure;
+using support::Link;
+using support::open_link;
+using support::read_some;
+using support::wait_for_operations;
+
+Task<> write_byte(TcpStream& stream) { co_await stream.write_all("x"); }
+Task<TcpStream> accept_one(TcpListener& listener) { co_return co_await listener.accept(); }
+
+}  // namespace
+
+TEST_CASE("a second reader or writer gets an error and the first goes on") {
+  Runtime runtime({.workers = 2});
+  Link link = open_link();
+  const std::size_t filler = support::fill_send_buffer(link.stream);
+  auto reading = runtime.spawn(read_some(link.stream, 8));
+  auto writing = runtime.spawn(write_byte(link.stream));
+  wait_for_operations(runtime, 2);
+  for (int round = 0; round < 2; ++round) {  // A refusal must not give up the other's claim.
+    check_system_failure([&] { runtime.block_on(read_some(link.stream, 8)); },
+                         std::errc::device_or_resource_busy, "another task is reading");
+    check_system_failure([&] { runtime.block_on(write_byte(link.stream)); },
+                         std::errc::device_or_resource_busy, "another task is writing");
+  }
+  link.peer.send("first");
+  CHECK(reading.get() == "first");
+  CHECK(link.peer.receive(filler + 1).back() == 'x');
+  writing.get();
+}
+
+TEST_CASE("closing a stream ends its pending operations and then the connection") {
+  const std::string how = GENERATE("from a thread", "from a task", "by destroying it");
+  CAPTURE(how);
+  Runtime runtime({.workers = 2});
+  Link link = open_link();
+  const std::size_t filler = support::fill_send_buffer(link.stream);
+  auto reading = runtime.spawn(read_some(link.stream, 8));
+  auto writing = runtime.spawn(write_byte(link.stream));
+  wait_for_operations(runtime, 2);
+  const std::size_t before = support::count_descriptors();
+
+  TcpStream moved = std::move(link.stream);
+  if (how == "from a thread") {
+    moved.close();
+  } else if (how == "from a task") {
+    runtime.block_on([&]() -> Task<> { co_return moved.close(); });
+  } else {
+    moved = TcpStream();
+  }
+  CHECK(!moved.is_open());
+  check_system_failure([&] { reading.get(); }, std::errc::operation_canceled, "read 127.0.0.1:");
+  check_system_failure([&] { writing.get(); }, std::errc::operation_canceled, "it was closed");
+  CHECK(support::count_descriptors() == before - 1);
+  CHECK(link.peer.receive(filler + 1).size() == filler);
+}
+
+TEST_CASE("everything fails clearly on a closed or empty socket") {
+  Runtime runtime({.workers = 1});
+  const bool empty = GENERATE(false, true);
+  TcpStream stream = empty ? TcpStream() : open_link().stream;
+  TcpListener listener = empty ? TcpListener() : TcpListener::bind("127.0.0.1:0");
+  for (int round = 0; round < 2; ++round) {
+    stream.close();
+    listener.close();
+  }
+  CHECK(stream.native_handle() == -1);
+  const auto closed = std::errc::bad_file_descriptor;
+  check_system_failure([&] { runtime.block_on(read_some(stream, 1)); }, closed, "read");
+  check_system_failure([&] { runtime.block_on(write_byte(stream)); }, closed, "write");
+  check_system_failure([&] { runtime.block_on(accept_one(listener)); }, closed, "accept");
+  check_system_failure([&] { stream.shutdown_write(); }, closed, "shutdown_write");
+  check_system_failure([&] { stream.set_no_delay(); }, closed, "set_no_delay");
+  check_system_failure([&] { stream.local_address(); }, closed, "getsockname");
+  check_system_failure([&] { (void)stream.release(); }, closed, "release");
+}
+
+TEST_CASE("several tasks accept from one listener until it is closed") {
+  Runtime runtime({.workers = GENERATE(1U, 2U)});
+  TcpListener listener = TcpListener::bind("127.0.0.1:0");
+  std::vector<FutureTask<TcpStream>> accepts(3);
+  for (auto& accept : accepts) {
+    accept = runtime.spawn(accept_one(listener));
+  }
+  wait_for_operations(runtime, 3);
+  const support::Peer peer(listener.local_address());
+  wait_for_operations(runtime, 2);
+  listener.close();
+  int accepted = 0;
+  for (const auto& accept : accepts) {
+    try {
+      accepted += accept.get().is_open() ? 1 : 0;
+    } catch (const std::system_error& error) {
+      CHECK(error.code() == std::errc::operation_canceled);
+    }
+  }
+  CHECK(accepted == 1);
+  CHECK_THROWS_AS(support::Peer(listener.local_address()), std::system_error);
+}
+
+TEST_CASE("a read that races with close never gets the next connection's bytes") {
+  Runtime runtime({.workers = 2});
+  for (int round = 0; round < 300; ++round) {
+    Link link = open_link();
+    std::atomic<bool> about_to_read = false;
+    auto reading = runtime.spawn([&]() -> Task<std::error_code> {
+      char buffer[8];
+      about_to_read = true;
+      co_return (co_await as_result(link.stream.read(buffer))).error();
+    });
+    while (!about_to_read) {
+      std::this_thread::yield();
+    }
+    link.stream.close();
+    Link next = open_link();  // It takes the lowest free numbers.
+    next.peer.send("next");
+    const std::error_code code = reading.get();
+    REQUIRE((code == std::errc::operation_canceled || code == std::errc::bad_file_descriptor));
+    REQUIRE(runtime.block_on(read_some(next.stream, 8)) == "next");
+  }
+}
