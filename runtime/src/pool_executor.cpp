@@ -1,24 +1,16 @@
 // A pool's creation, its shutdown, and what it tells about itself.
 #include "pool_executor.hpp"
 
-#include <sched.h>
-
 #include <algorithm>
 #include <cofuture/task/errors.hpp>
 #include <utility>
+
+#include "cpu_limit.hpp"
 
 namespace cofuture::detail {
 namespace {
 
 constexpr std::size_t default_max_threads = 512;
-
-std::size_t default_core_threads() noexcept {
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) != 0) {
-    return std::max(std::thread::hardware_concurrency(), 1U);
-  }
-  return static_cast<std::size_t>(CPU_COUNT(&allowed));
-}
 
 void validate(const ThreadPoolOptions& options) {
   // Linux has no more thread ids than this. It also catches a negative count.
@@ -55,7 +47,7 @@ PoolExecutor::PoolExecutor(ThreadPoolOptions options, Executor* home, std::funct
     : options_(std::move(options)),
       max_threads_(options_.max_threads.value_or(
           std::max(default_max_threads, options_.core_threads.value_or(0)))),
-      core_threads_(std::min(max_threads_, options_.core_threads.value_or(default_core_threads()))),
+      core_threads_(options_.core_threads ? *options_.core_threads : std::min(max_threads_, available_cpus())),
       home_(home != nullptr ? home : this),
       on_idle_(std::move(on_idle)) {}
 

@@ -6,12 +6,13 @@ namespace {
 
 /// For a wait whose future, if it has one, is not in the queue. A wait that has nothing to do with
 /// the pool must not count, or tasks that wait at a gate would take the pool past its maximum.
-bool may_need_queue(const PoolThread& thread, FutureCore* awaited) noexcept {
+bool may_need_queue(const PoolThread& thread, FutureCore* awaited, bool has_schedules) noexcept {
   if (awaited != nullptr) {
     const auto word = awaited->word().load();
     if (word.has(FutureState::submitted)) {
-      // A callable is running, or is another executor's. The rest may have work to come here.
-      return !word.has(FutureState::callable);
+      // A coroutine, continuation or batch may have work to come here. A callable is running, or is
+      // another executor's, unless a schedule is holding it back.
+      return !word.has(FutureState::callable) || (has_schedules && word.startable());
     }
   }
   return thread.has_submitted;
@@ -46,7 +47,7 @@ bool PoolExecutor::begin_wait(PoolThread& thread, FutureCore* awaited, Deadline 
   thread.awaited = awaited;
   waiters_.push_back(thread);
   ++waiting_;
-  set_needy(thread, queued || may_need_queue(thread, awaited));
+  set_needy(thread, queued || may_need_queue(thread, awaited, home_ != this));
   rebalance();
   return true;
 }
