@@ -47,7 +47,8 @@ PoolExecutor::PoolExecutor(ThreadPoolOptions options, Executor* home, std::funct
     : options_(std::move(options)),
       max_threads_(options_.max_threads.value_or(
           std::max(default_max_threads, options_.core_threads.value_or(0)))),
-      core_threads_(options_.core_threads ? *options_.core_threads : std::min(max_threads_, available_cpus())),
+      core_threads_(options_.core_threads ? *options_.core_threads
+                                          : std::min(max_threads_, available_cpus())),
       home_(home != nullptr ? home : this),
       on_idle_(std::move(on_idle)) {}
 

@@ -118,7 +118,7 @@ class PoolExecutor final : public Executor, public std::enable_shared_from_this<
   void run_callable(Lock& lock, PoolRun& run, FutureCore& callable) noexcept;
   void run_apart(Lock& lock, FutureCore& callable) noexcept;
   void let_batch_build(Lock& lock) noexcept;
-  bool spin(Lock& lock, PoolThread& thread) noexcept;
+  bool spin(Lock& lock, PoolThread& thread, std::size_t streak) noexcept;
   bool sleep(Lock& lock, PoolThread& thread) noexcept;
   bool is_spare() const noexcept;
 
@@ -179,6 +179,7 @@ class PoolExecutor final : public Executor, public std::enable_shared_from_this<
 
   Supervisor supervisor_ = Supervisor::absent;
   Parker supervisor_parker_;
+  ThreadProbe submitter_;  // A recent one.
 
   Phase phase_ = Phase::running;
   bool closed_ = false;    // To outsiders.

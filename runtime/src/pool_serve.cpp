@@ -47,6 +47,7 @@ void PoolExecutor::serve(Lock& lock) noexcept {
 void PoolExecutor::take_jobs(Lock& lock, PoolThread& thread, PoolRun& run) noexcept {
   bool was_searching = true;
   bool may_spin = true;
+  std::size_t streak = 0;  // Jobs since it last found none.
   while (threads_ <= thread_limit()) {
     if (backlog_.empty()) {
       drain_inbox();
@@ -56,6 +57,7 @@ void PoolExecutor::take_jobs(Lock& lock, PoolThread& thread, PoolRun& run) noexc
       run_next(lock, run, std::exchange(was_searching, false));
       let_batch_build(lock);
       may_spin = true;
+      ++streak;
     } else if (notice_idle(lock)) {
       continue;
     } else if (finished_) {
@@ -64,7 +66,7 @@ void PoolExecutor::take_jobs(Lock& lock, PoolThread& thread, PoolRun& run) noexc
       was_searching = true;
       announce_room();
       if (may_spin && !spinning_) {
-        may_spin = spin(lock, thread);
+        may_spin = spin(lock, thread, std::exchange(streak, 0));
       } else if (!sleep(lock, thread)) {
         return;
       }
@@ -127,13 +129,21 @@ void PoolExecutor::let_batch_build(Lock& lock) noexcept {
 }
 
 /// Returns false if it saw no work.
-bool PoolExecutor::spin(Lock& lock, PoolThread& thread) noexcept {
+bool PoolExecutor::spin(Lock& lock, PoolThread& thread, std::size_t streak) noexcept {
+  constexpr std::size_t stream = 64;
+  constexpr std::chrono::microseconds nap{100};
   spinning_ = true;
   drain_inbox();
   bool found = !backlog_.empty();
   if (!found) {
     lock.unlock();
     found = thread.spinner.spin([this] { return inbox_.has_work(); });
+    if (!found && streak >= stream) {
+      // A stream's submitter may be waiting for this very CPU. Left to wake us, it would lose the
+      // CPU again after every few jobs.
+      thread.parker.park(Clock::now() + nap);
+      found = inbox_.has_work();
+    }
     lock.lock();
   }
   spinning_ = false;

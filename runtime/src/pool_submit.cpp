@@ -32,6 +32,7 @@ void PoolExecutor::accept(FutureCore& callable) {
 void PoolExecutor::accept_slowly(FutureCore& callable) {
   const auto self = shared_from_this();  // A task that runs or is cancelled here may drop the pool.
   Lock lock(mutex_);
+  submitter_ = ThreadProbe::of_this_thread();
   while (admit()) {
     close_inbox();
     if (has_room() || (threads_ < thread_limit() && add_thread())) {

@@ -54,12 +54,13 @@ void PoolExecutor::watch(Lock& lock, std::uint64_t& taken_at_growth) noexcept {
   unsigned still_ticks = 0;
   do {
     const std::uint64_t taken = jobs_taken_;
-    const bool overdue = still_ticks + 1 >= patience(taken - taken_at_growth);
+    const unsigned ticks = patience(taken - taken_at_growth);
     const Deadline start = Clock::now();
     lock.unlock();
     while (supervisor_parker_.park(start + tick)) {
     }
-    const bool stuck = overdue && detector.all_stuck(tick / 2);
+    const bool stuck =
+        still_ticks + 1 >= ticks && detector.all_stuck(ticks * Nanoseconds(tick) / 4);
     lock.lock();
 
     const std::uint64_t moved = jobs_taken_ - taken;
@@ -81,6 +82,8 @@ void PoolExecutor::watch(Lock& lock, std::uint64_t& taken_at_growth) noexcept {
 
 void PoolExecutor::sample_threads(StallDetector& detector) const noexcept {
   detector.clear();
+  // A submitter that was preempted in the allocator holds up every thread that frees its tasks.
+  detector.add(submitter_);
   const PoolThread* thread = members_.front();
   while (thread != nullptr && detector.add(thread->probe)) {
     thread = members_.after(*thread);

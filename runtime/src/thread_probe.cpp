@@ -13,9 +13,11 @@
 namespace cofuture::detail {
 
 ThreadProbe ThreadProbe::of_this_thread() noexcept {
-  ThreadProbe probe;
-  probe.id_ = gettid();
-  probe.has_clock_ = pthread_getcpuclockid(pthread_self(), &probe.clock_) == 0;
+  constinit thread_local ThreadProbe probe;
+  if (probe.id_ == 0) {
+    probe.id_ = gettid();
+    probe.has_clock_ = pthread_getcpuclockid(pthread_self(), &probe.clock_) == 0;
+  }
   return probe;
 }
 
