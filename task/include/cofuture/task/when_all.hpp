@@ -56,7 +56,8 @@ template <detail::Awaitable... As>
   requires(sizeof...(As) > 0)
 auto when_all(As&&... awaitables) {
   using All = detail::Fork<detail::AllOfTuple<detail::AwaitValue<As>...>>;
-  return detail::guard<As...>(All({detail::as_task(std::forward<As>(awaitables))...}));
+  return detail::guard<As...>(
+      All(typename All::Tasks{detail::as_task(std::forward<As>(awaitables))...}));
 }
 
 /// The same for any number of one type. It yields a vector, in their order.

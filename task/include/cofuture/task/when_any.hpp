@@ -70,7 +70,8 @@ template <detail::Awaitable... As>
   requires(sizeof...(As) > 0)
 auto when_any(As&&... awaitables) {
   using Any = detail::Fork<detail::AnyOfTuple<detail::AwaitValue<As>...>>;
-  return detail::guard<As...>(Any({detail::as_task(std::forward<As>(awaitables))...}));
+  return detail::guard<As...>(
+      Any(typename Any::Tasks{detail::as_task(std::forward<As>(awaitables))...}));
 }
 
 /// The same for any number of one type. It yields a Winner. None is a std::invalid_argument.

@@ -75,7 +75,9 @@ class [[nodiscard("its children do nothing unless you co_await it")]] Fork {
   using Value = typename JoinAwaiter::Value;
 
  public:
-  explicit Fork(typename JoinAwaiter::Tasks tasks) noexcept : tasks_(std::move(tasks)) {}
+  using Tasks = typename JoinAwaiter::Tasks;
+
+  explicit Fork(Tasks tasks) noexcept : tasks_(std::move(tasks)) {}
 
   // Spelled out, because containers claim to be copyable whatever they hold.
   Fork(Fork&&) noexcept = default;
@@ -92,7 +94,7 @@ class [[nodiscard("its children do nothing unless you co_await it")]] Fork {
   friend JoinAwaiter awaiter_in(Fork& fork, Frame& parent) { return {parent, fork.tasks_}; }
   friend JoinAwaiter awaiter_in(Fork&& fork, Frame& parent) { return {parent, fork.tasks_}; }
 
-  typename JoinAwaiter::Tasks tasks_;
+  Tasks tasks_;
 };
 
 template <Awaitable A>
