@@ -50,7 +50,11 @@ class AnyOfVector : public VectorJoin<T> {
   using Value = Winner<T>;
 
   AnyOfVector(Frame& parent, Tasks& tasks)
-      : VectorJoin<T>(parent, Join::EndsOn::first_finish, tasks) {}
+      : VectorJoin<T>(parent, Join::EndsOn::first_finish, tasks) {
+    if (tasks.empty()) [[unlikely]] {
+      throw_logic_error("this when_any() is empty: it was moved from");
+    }
+  }
 
   Value await_resume() const {
     const std::size_t winner = this->check_first();
