@@ -50,7 +50,8 @@ std::size_t Join::check_first() const {
     first = found != branches_.end() ? &*found : first;
   }
   for (const Branch& branch : branches_) {
-    if (&branch != first && branch.frame->error) {
+    // Children that awaited one failed future all end with the same exception.
+    if (branch.frame->error && branch.frame->error != first->frame->error) {
       report_unobserved(branch.frame->error);
     }
   }

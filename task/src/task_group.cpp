@@ -30,12 +30,17 @@ void TaskGroup::watch(detail::FutureCore& child) {
 }
 
 void TaskGroup::fail(const std::exception_ptr& error) noexcept {
-  if (failed_.exchange(true, relaxed)) {
-    detail::report_unobserved(error);
-    return;
+  std::exception_ptr first;
+  {
+    const detail::SpinGuard guard(lock_);
+    first = error_;
+    error_ = first ? first : error;
   }
-  error_ = error;
-  body_.scope.request();
+  if (!first) {
+    body_.scope.request();
+  } else if (error != first) {  // A body that awaited the failed child ends with the same one.
+    detail::report_unobserved(error);
+  }
 }
 
 void TaskGroup::leave() noexcept {

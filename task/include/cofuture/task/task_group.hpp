@@ -2,6 +2,7 @@
 
 #include <cofuture/task/detail/child_task.hpp>
 #include <cofuture/task/detail/compiler.hpp>
+#include <cofuture/task/detail/spin_lock.hpp>
 #include <cofuture/task/executor.hpp>
 #include <cofuture/task/promise.hpp>
 #include <cofuture/task/semaphore.hpp>
@@ -78,9 +79,9 @@ class TaskGroup {
   std::optional<Semaphore> permits_;
   Promise<> all_left_;
   detail::Atomic<std::size_t> members_{1};  // The body and the children that have not stopped.
-  detail::Atomic<bool> failed_{false};
-  detail::Atomic<bool> cut_short_{false};  // An interrupt ended some child.
-  std::exception_ptr error_;               // Written by whoever set `failed_`.
+  detail::Atomic<bool> cut_short_{false};   // An interrupt ended some child.
+  detail::SpinLock lock_;
+  std::exception_ptr error_;  // The first failure; under `lock_` until all have left.
 };
 
 namespace detail {
