@@ -1,8 +1,6 @@
 #include "common.hpp"
 
-#include <atomic>
 #include <future>
-#include <thread>
 
 namespace common {
 
@@ -45,24 +43,14 @@ cofuture::Task<int> failing(const char* message) {
 
 cofuture::Task<int> value_of(cofuture::FutureTask<int> future) { co_return co_await future; }
 
-void race(const std::vector<std::function<void()>>& calls) {
-  // Whoever arrives last has a head start, so the order of starting rotates.
-  static std::size_t rotation = 0;
-  ++rotation;
-  std::atomic<std::size_t> missing = calls.size();
-  std::vector<std::jthread> threads;
-  threads.reserve(calls.size());
-  for (std::size_t i = 0; i < calls.size(); ++i) {
-    threads.emplace_back([&missing, &call = calls[(i + rotation) % calls.size()]] {
-      // Relaxed, so that the start orders nothing for ThreadSanitizer.
-      missing.fetch_sub(1, std::memory_order_relaxed);
-      cofuture::detail::Backoff backoff;
-      while (missing.load(std::memory_order_relaxed) > 0) {
-        backoff.pause();
-      }
-      call();
-    });
+cofuture::Task<int> Straggler::run() {
+  try {
+    co_return co_await input.future();
+  } catch (const cofuture::InterruptedError&) {
+    interrupted = true;
   }
+  const int value = co_await cofuture::shield(clean_up.future());
+  co_return value != 0 ? value : throw cofuture::InterruptedError();
 }
 
 }  // namespace common

@@ -9,10 +9,12 @@
 #include <vector>
 
 #include "support/catch.hpp"
+#include "support/race.hpp"
 #include "support/test_executors.hpp"
 
 namespace common {
 
+using support::race;
 using Strings = std::vector<std::string>;
 
 /// How `call` ends: "returned", "cancelled", "interrupted", "timeout", "rejected", "no_state",
@@ -31,7 +33,16 @@ cofuture::Task<int> ready(int value);
 cofuture::Task<int> failing(const char* message);
 cofuture::Task<int> value_of(cofuture::FutureTask<int> future);
 
-/// Runs each call on a thread of its own, all released together, and waits for them.
-void race(const std::vector<std::function<void()>>& calls);
+/// A child that is slow to stop. It ends as `input` does or, once interrupted, as `clean_up` does.
+struct Straggler {
+  cofuture::Task<int> run();
+
+  /// Lets it end with InterruptedError.
+  void give_in() const { clean_up.set_value(0); }
+
+  cofuture::Promise<int> input;
+  cofuture::Promise<int> clean_up;
+  bool interrupted = false;
+};
 
 }  // namespace common
