@@ -82,7 +82,7 @@ TaskAwaiter<T> run_in(Context& context, Task<T>& task) {
 
 template <Returnable T, Awaitable A>
 Task<T> await_as(A awaitable) {
-  co_return co_await std::forward<A>(awaitable);
+  co_return co_await unguard(std::forward<A>(awaitable));
 }
 
 /// Any awaitable as a Task. A named one is copied if it can be, as a FutureTask can, and else

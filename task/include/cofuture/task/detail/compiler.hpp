@@ -101,6 +101,18 @@ Guarded<A, Args...> guard(A awaitable) {
   return awaitable;
 }
 
+/// For the library's own awaits of what it was given: only the user's co_await is at risk.
+template <class A>
+  requires(!is_from_temporary<A>)
+A&& unguard(A&& awaitable) noexcept {
+  return std::forward<A>(awaitable);
+}
+template <class A>
+  requires std::is_class_v<A>
+A&& unguard(FromTemporary<A>&& awaitable) noexcept {
+  return std::move(awaitable);
+}
+
 // GCC 12, second fault. With `if (co_await x)` or `while (co_await x)` in a coroutine that has no
 // local variable, it puts the condition ahead of the frame's header, and the body never runs.
 
