@@ -27,13 +27,9 @@ class StealingDeque {
       return false;
     }
     slot(bottom).store(&job, relaxed);
-    // A worker sleeps only when it has seen this empty, so only the first job must be ordered
-    // before the caller's look for sleepers. Either store publishes the job to steal().
-    if (size == 0) {
-      bottom_.store(bottom + 1, seq_cst);
-    } else {
-      bottom_.store(bottom + 1, release);
-    }
+    // Publishes the job to steal(), and comes before the caller's look for sleepers. That matters
+    // even if there are older jobs: a thief may take those, and then sleep without seeing this one.
+    bottom_.store(bottom + 1, seq_cst);
     return true;
   }
 
