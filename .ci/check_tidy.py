@@ -1,7 +1,7 @@
 """Runs clang-tidy on all the code that CMake builds. Usage: check_tidy.py BUILD_FOLDER [FILE...]
 
-Nearly all of clang-tidy's time on a test file goes to Catch2 and the standard library, so test
-files are checked in batches: one translation unit, with their includes first and then each file in
+Nearly all of clang-tidy's time on a file goes to Catch2 and the standard library, so files are
+checked in batches: one translation unit, with their includes first and then each file, a test in
 a namespace of its own. Some files cannot be wrapped so (one that specialises a template of std,
 say). A batch that fails for any reason is therefore halved, and only a file checked alone can fail.
 """
@@ -19,6 +19,11 @@ TIDY = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}"]
 BATCH_SIZE = 12
 INCLUDE = re.compile(r'^#include ([<"][^>"]+[>"])', re.MULTILINE)
 UNWRAPPABLE = re.compile(r"^namespace (cofuture|std|Catch|support)\b|^template <>", re.MULTILINE)
+
+
+def is_library(path: Path) -> bool:
+    """Whether it is a source of the libraries, which are written to compile as one unit."""
+    return path.parent.name == "src" and not path.name.startswith("tls_")
 
 
 class Tidy:
@@ -41,7 +46,8 @@ class Tidy:
         headers = dict.fromkeys(name for path in files for name in INCLUDE.findall(path.read_text()))
         lines = [f"#include {name}  // NOLINT" for name in headers]
         for number, path in enumerate(files):
-            lines += [f"namespace file_{number} {{", f'#include "{path}"  // NOLINT', "}"]
+            include = f'#include "{path}"  // NOLINT'
+            lines += [include] if is_library(path) else [f"namespace file_{number} {{", include, "}"]
         command = shlex.split(self.commands[files[0]])
         flags = [*command[1 : command.index("-o")], "-iquote", str(files[0].parent)]
         with tempfile.NamedTemporaryFile("w", suffix=".cpp") as source:
@@ -54,7 +60,7 @@ class Tidy:
         groups: dict[Path, list[Path]] = {}
         for path in files:
             is_test = path.name.endswith("_test.cpp") and path in self.commands
-            shares = is_test and not UNWRAPPABLE.search(path.read_text())
+            shares = is_library(path) or (is_test and not UNWRAPPABLE.search(path.read_text()))
             groups.setdefault(path.parent if shares else path, []).append(path)
         batches = [
             group[start : start + BATCH_SIZE]

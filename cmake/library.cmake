@@ -36,6 +36,12 @@ function(cofuture_add_library name)
     # So that the static libraries can go into a user's shared one.
     set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
   endif()
+  if(NOT DEFINED CMAKE_UNITY_BUILD)
+    # One translation unit builds several times faster, and inlines the hot paths across files.
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    # GCC takes an included .cpp for a header that several translation units might share.
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+  endif()
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # Otherwise GCC inlines no exported function into position-independent code.
     target_compile_options(${target} PRIVATE -fno-semantic-interposition)

@@ -8,7 +8,7 @@
 namespace cofuture {
 namespace {
 
-WorkerMetrics read(detail::Worker& worker, const detail::Monitor& monitor) {
+WorkerMetrics metrics_of(detail::Worker& worker, const detail::Monitor& monitor) {
   const detail::WorkerCounters& counters = worker.counters();
   detail::Nanoseconds busy = counters.busy.load(detail::relaxed);
   if (busy.count() < 0) {
@@ -38,7 +38,7 @@ RuntimeMetrics Runtime::metrics(bool count_names) const {
                          .pool = core_->pool().metrics(),
                          .alive_by_name = {}};
   for (const auto& worker : core_->team().workers()) {
-    metrics.workers.push_back(read(*worker, core_->monitor()));
+    metrics.workers.push_back(metrics_of(*worker, core_->monitor()));
   }
   if (count_names) {
     std::map<std::string, std::uint64_t> named;

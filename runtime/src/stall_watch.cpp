@@ -11,7 +11,7 @@ namespace cofuture {
 
 std::string to_string(const StallReport& report) {
   const auto held = std::chrono::duration_cast<std::chrono::milliseconds>(report.held);
-  std::string text = report.task.empty() ? "a task" : "task " + detail::quoted(report.task);
+  std::string text = report.task.empty() ? "a task" : "task " + detail::json_string(report.task);
   text += " has held worker " + std::to_string(report.worker) + " for " +
           std::to_string(held.count()) + " ms; it last resumed in " +
           detail::describe(report.resumed_at);

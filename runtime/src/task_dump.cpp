@@ -95,7 +95,7 @@ std::string render(WorkerTeam& team, FutureCore& task) {
   const std::vector<Chain> chains = chains_of(task);
   const Worker* worker = worker_running(team, task);
   const std::string name = task.name();
-  std::string text = name.empty() ? "" : " named " + quoted(name);
+  std::string text = name.empty() ? "" : " named " + json_string(name);
   text += ": " + state_of(task, !chains.empty(), worker) + "\n";
   if (worker != nullptr) {
     const auto where = team.worker(worker->index()).activity().resumed_at.load(relaxed);

@@ -54,7 +54,7 @@ std::string valid_utf8(std::string_view text) {
   return valid;
 }
 
-std::string quoted(std::string_view text) {
+std::string json_string(std::string_view text) {
   std::string json = "\"";
   for (const char c : valid_utf8(text)) {
     if (const auto byte = static_cast<unsigned char>(c); byte < 0x20 || byte == 0x7F) {

@@ -11,7 +11,7 @@ namespace cofuture::detail {
 std::string valid_utf8(std::string_view text);
 
 /// A JSON string, which is also safe to show in a terminal.
-std::string quoted(std::string_view text);
+std::string json_string(std::string_view text);
 
 /// A coroutine's name, without its return type and parameters.
 std::string function_of(const std::source_location& where);

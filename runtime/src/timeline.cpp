@@ -70,11 +70,11 @@ std::string Timeline::to_json() const {
     json += R"(,"ph":"M","name":"thread_name","args":{"name":"worker )" + number + "\"}}";
     for (const Slice& slice : tracks_[worker]->oldest_first()) {
       json += "," + event + R"(,"ph":"X","name":)";
-      json += quoted(slice.name.empty() ? function_of(slice.resumed_at) : slice.name);
+      json += json_string(slice.name.empty() ? function_of(slice.resumed_at) : slice.name);
       json += ",\"ts\":" + microseconds(slice.start - origin_);
       json += ",\"dur\":" + microseconds(slice.end - slice.start);
       json += R"(,"args":{"task":")" + std::to_string(slice.task);
-      json += R"(","resumed in":)" + quoted(describe(slice.resumed_at)) + "}}";
+      json += R"(","resumed in":)" + json_string(describe(slice.resumed_at)) + "}}";
     }
   }
   return json + "\n]}\n";
