@@ -1,5 +1,7 @@
 #include "disk_call.hpp"
 
+#include <unistd.h>
+
 #include <cerrno>
 #include <cofuture/io/detail/io_awaiter.hpp>
 #include <cofuture/task/executor.hpp>
@@ -26,9 +28,22 @@ class RingCall final : public Awaiter<RingCall, Operation> {
   }
 };
 
+// A ring continues a short transfer by itself. If that fails, it reports the bytes that it did
+// move, but leaves the file's position in front of them, where the next write would overwrite them.
+// So the position is never left to the ring.
 Task<std::int64_t> call_on_ring(Descriptor* file, Request request) {
+  const bool sequential = (request.call == Call::read || request.call == Call::write) &&
+                          request.offset == Request::current_position;
+  const off_t start = sequential ? ::lseek(request.fd, 0, SEEK_CUR) : -1;
+  if (start >= 0) {
+    request.offset = start;
+  }
   RingCall call(file, Access::shared, request);
-  co_return co_await call;
+  const std::int64_t result = co_await call;
+  if (start >= 0 && result > 0) {
+    ::lseek(request.fd, start + result, SEEK_SET);
+  }
+  co_return result;
 }
 
 /// With no memory for this wait, the pool could not be kept from the caller's buffer: so noexcept.
