@@ -100,9 +100,12 @@ TEST_CASE("pool: invoke_any yields the first success, once the others have stopp
 }
 
 TEST_CASE("pool: invoke_any with no success has the last failure, or is cancelled") {
+  // It outlives the pool, so that the exception is freed on the thread that read it: TSan cannot
+  // see the standard library count an exception's owners.
+  FutureTask<int> failure;
   ThreadPool pool({.max_threads = 1});
-  const Bodies failing{fail, []() -> int { throw std::runtime_error("last"); }};
-  CHECK_THROWS_WITH(pool.invoke_any(failing).get(), "last");
+  failure = pool.invoke_any(Bodies{fail, []() -> int { throw std::runtime_error("last"); }});
+  CHECK_THROWS_WITH(failure.get(), "last");
 
   const support::Occupation busy(pool);
   const auto result = pool.invoke_any(Bodies{one, one});
