@@ -10,6 +10,7 @@
 namespace {
 
 using namespace cofuture;
+using support::accept_one;
 using support::check_system_failure;
 using support::Link;
 using support::open_link;
@@ -17,7 +18,6 @@ using support::read_some;
 using support::wait_for_operations;
 
 Task<> write_byte(TcpStream& stream) { co_await stream.write_all("x"); }
-Task<TcpStream> accept_one(TcpListener& listener) { co_return co_await listener.accept(); }
 
 }  // namespace
 

@@ -110,6 +110,8 @@ Task<> echo(TcpStream stream) {
   }
 }
 
+Task<TcpStream> accept_one(TcpListener& listener) { co_return co_await listener.accept(); }
+
 Task<std::string> read_some(TcpStream& stream, std::size_t most) {
   std::string bytes(most, '\0');
   const std::size_t count = co_await stream.read(bytes);

@@ -48,6 +48,7 @@ std::string pattern(std::size_t size);
 /// Sends back what it reads, until the stream ends.
 cofuture::Task<> echo(cofuture::TcpStream stream);
 
+cofuture::Task<cofuture::TcpStream> accept_one(cofuture::TcpListener& listener);
 cofuture::Task<std::string> read_some(cofuture::TcpStream& stream, std::size_t most);
 
 /// Blocks until exactly `count` operations are pending. With one worker, they are then in the

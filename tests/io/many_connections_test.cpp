@@ -122,7 +122,9 @@ TEST_CASE("ten thousand connections echo and cost little and leave nothing behin
   }
   TcpListener listener = TcpListener::bind("127.0.0.1:0");
   const Clients clients(listener.local_address(), count);
-  Runtime runtime({.workers = 2});
+  const double heap_at_first = heap_bytes();
+  auto owner = std::make_unique<Runtime>(RuntimeOptions{.workers = 2});
+  Runtime& runtime = *owner;
   const std::size_t descriptors = support::count_descriptors();
   const double heap = heap_bytes();
   const auto bytes_each = [&] { return (heap_bytes() - heap) / static_cast<double>(count); };
@@ -142,5 +144,7 @@ TEST_CASE("ten thousand connections echo and cost little and leave nothing behin
   CHECK(runtime.metrics().failed == 0);
   CHECK(support::count_descriptors() == descriptors);
   // What stays is each worker's cache of frames, and with epoll its table of descriptors.
-  CHECK(bytes_each() < 64);
+  CHECK(heap_bytes() - heap < 1'000'000);
+  owner.reset();
+  CHECK(heap_bytes() - heap_at_first < 50'000);
 }

@@ -18,6 +18,7 @@ namespace {
 
 using namespace cofuture;
 using namespace std::chrono_literals;
+using support::accept_one;
 using support::check_system_failure;
 using support::Link;
 using support::open_link;
@@ -25,7 +26,6 @@ using support::Peer;
 
 static_assert(Stream<TcpStream>);
 
-Task<TcpStream> accept_one(TcpListener& listener) { co_return co_await listener.accept(); }
 Task<TcpStream> connect_to(SocketAddress server) { co_return co_await TcpStream::connect(server); }
 Task<> write_all_of(TcpStream& stream, std::string bytes) { co_await stream.write_all(bytes); }
 
