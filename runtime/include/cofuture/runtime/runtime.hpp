@@ -20,7 +20,8 @@ class RuntimeCore;
 /// Throws std::logic_error on a worker.
 void require_blocking_allowed();
 
-/// Waits for `task`. If the caller is interrupted, so is the task, and its end is waited for.
+/// Waits for `task`, which nobody else will read, and throws its failure. If the caller is
+/// interrupted, so is the task, and its end is waited for.
 void join_task(FutureCore& task);
 
 template <class F, class... Args>

@@ -70,6 +70,9 @@ class FutureCore : public Job, public CacheAllocated {
   /// For an `exceptional` task. Its failure then counts as seen.
   const std::exception_ptr& observe_error() noexcept;
 
+  /// The same for the only reader that the task will ever have.
+  std::exception_ptr take_error() noexcept;
+
   void set_name(std::string_view name);
   std::string name() const;
 
