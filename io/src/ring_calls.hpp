@@ -3,7 +3,7 @@
 
 #include <cofuture/task/detail/time.hpp>
 
-struct io_uring;
+struct io_uring;  // NOLINT(readability-identifier-naming): the name is liburing's.
 
 namespace cofuture::detail {
 

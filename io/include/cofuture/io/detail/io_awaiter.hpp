@@ -48,6 +48,7 @@ class IoAwaiter : public Awaiter<Derived, Operation> {
   T value() const { return static_cast<T>(this->result()); }
 
  protected:
+  // NOLINTNEXTLINE(bugprone-crtp-constructor-accessibility): GCC warns of a friend here.
   IoAwaiter(IoAwaiter&&) noexcept = default;
   ~IoAwaiter() = default;
 
