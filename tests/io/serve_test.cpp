@@ -221,6 +221,19 @@ TEST_CASE_METHOD(EchoServer, "serve names a bad option") {
   CHECK_THROWS_AS(serve(listener, empty), std::invalid_argument);
 }
 
+TEST_CASE_METHOD(EchoServer, "serve takes a Unix listener") {
+  const std::string name = "@cofuture-serve-" + std::to_string(getpid());
+  const auto handler = [this](UnixStream peer) { return echo(std::move(peer), {}, tally); };
+  const auto server = runtime.spawn(
+      serve(UnixListener::bind(name), handler, {.grace_period = 0s}, stop.get_token()));
+  UnixStream client = runtime.block_on(UnixStream::connect(name));
+  CHECK(runtime.block_on(say(client, "u")) == "u");
+  stop.request_stop();
+  server.get();
+  CHECK(tally.interrupted == 1);
+  CHECK(UnixListener::bind(name).is_open());  // The name is free again.
+}
+
 /// Fails with each of `errors` in turn, and notes how long after the one before it was asked.
 struct FailingListener {
   Task<TcpStream> accept() {
