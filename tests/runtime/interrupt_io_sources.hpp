@@ -15,6 +15,7 @@
 #include <csignal>
 #include <cstddef>
 #include <optional>
+#include <stop_token>
 #include <string>
 #include <string_view>
 #include <system_error>
@@ -124,6 +125,16 @@ struct Backlog final : Server<Kind> {
 
   cofuture::Runtime& runtime;
   typename Kind::Stream client;
+};
+
+/// An idle server, which complete() tells to stop.
+struct Service final : Source, Tcp {
+  static cofuture::Task<> ignore(cofuture::TcpStream /*peer*/) { co_return; }
+
+  void complete() override { stop.request_stop(); }
+  bool intact(bool delivered) override { return !delivered || !listener.is_open(); }
+
+  std::stop_source stop;
 };
 
 /// A stream on which complete() sends two bytes, and which it then ends.

@@ -68,6 +68,9 @@ std::vector<InterruptRow> table() {
       row<Server<Tcp>>(
           "TcpStream::connect to a host",
           [](auto& s) { return TcpStream::connect("127.0.0.1", s.address().port()); }, brief),
+      row<Service>(
+          "serve",
+          [](auto& s) { return serve(s.listener, &Service::ignore, {}, s.stop.get_token()); }),
       row<Input<Tcp>>("TcpStream::read", [](auto& s) { return s.near.read(s.buffer); }),
       row<Input<Tcp>>("as_result of a read",
                       [](auto& s) { return as_result(s.near.read(s.buffer)); }),
