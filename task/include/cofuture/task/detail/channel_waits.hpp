@@ -77,7 +77,11 @@ class [[nodiscard("co_await it")]] ChannelReceive final : public Awaiter<Channel
   std::optional<T> await_resume() {
     this->throw_if_interrupted();
     rethrow_kept(error_);
-    return std::move(place_.item);
+    // Not a copy of the whole optional, whose one wide load would stall on the two narrow stores.
+    if (!place_.item) {
+      return std::nullopt;
+    }
+    return std::optional<T>(std::in_place, std::move(*place_.item));
   }
 
  private:
