@@ -9,8 +9,10 @@ void WaitQueue::dismiss_all() noexcept {
     const SpinGuard guard(waiter.lock);
     if (!waiter.leaving) {
       remove(*place);
-      if (waiter.chances != 0 && --waiter.chances == 0) {
+      if (waiter.chances == 1) {
         decide(waiter);
+      } else if (waiter.chances > 1) {
+        --waiter.chances;
       }
     }
     place = behind;

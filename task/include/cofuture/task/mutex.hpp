@@ -7,7 +7,7 @@
 
 namespace cofuture {
 namespace detail {
-class MutexLock;
+class MutexLock;  // NOLINT(cppcoreguidelines-virtual-class-destructor): it is final.
 class ConditionWait;
 }  // namespace detail
 
@@ -71,9 +71,9 @@ class Mutex {
 namespace detail {
 
 class [[nodiscard("write `auto guard = co_await mutex.lock()`")]] MutexLock final
-    : public PermitWait<MutexLock> {
+    : public Awaiter<MutexLock, PermitWait> {
  public:
-  explicit MutexLock(Mutex& mutex) noexcept : PermitWait(mutex.permits_, 1), mutex_(mutex) {}
+  explicit MutexLock(Mutex& mutex) noexcept : Awaiter(mutex.permits_, 1), mutex_(mutex) {}
 
   [[nodiscard("keep the guard")]] Mutex::Guard await_resume() const {
     throw_if_interrupted();

@@ -97,9 +97,9 @@ class Semaphore {
 
 namespace detail {
 
-class [[nodiscard("co_await it")]] Acquire final : public PermitWait<Acquire> {
+class [[nodiscard("co_await it")]] Acquire final : public Awaiter<Acquire, PermitWait> {
  public:
-  Acquire(Permits& permits, std::size_t count) noexcept : PermitWait(permits, count) {}
+  Acquire(Permits& permits, std::size_t count) noexcept : Awaiter(permits, count) {}
 
   void await_resume() const { throw_if_interrupted(); }
 
@@ -107,9 +107,9 @@ class [[nodiscard("co_await it")]] Acquire final : public PermitWait<Acquire> {
   const char* describe() const noexcept override { return "a semaphore"; }
 };
 
-class [[nodiscard("co_await it")]] AcquirePermit final : public PermitWait<AcquirePermit> {
+class [[nodiscard("co_await it")]] AcquirePermit final : public Awaiter<AcquirePermit, PermitWait> {
  public:
-  AcquirePermit(Permits& permits, std::size_t count) noexcept : PermitWait(permits, count) {}
+  AcquirePermit(Permits& permits, std::size_t count) noexcept : Awaiter(permits, count) {}
 
   Semaphore::Permit await_resume() const {
     throw_if_interrupted();

@@ -5,7 +5,6 @@
 #include <cofuture/task/detail/wait_queue.hpp>
 #include <cstddef>
 #include <cstdint>
-#include <type_traits>
 
 namespace cofuture::detail {
 
@@ -75,18 +74,17 @@ class Permits {
   std::size_t available_;
 };
 
-/// The wait for permits. `Derived` says what it yields.
-template <class Derived>
-  requires std::is_class_v<Derived>
-class PermitWait : public Awaiter<Derived> {
+/// The wait for permits; each awaiter on top of it says what it yields.
+class PermitWait : public Wait {
  public:
-  bool try_finish() noexcept { return permits_.try_take(request_.count); }
-
- protected:
   PermitWait(Permits& permits, std::size_t count) noexcept : permits_(permits) {
     request_.count = count;
   }
   PermitWait(PermitWait&&) noexcept = default;
+
+  bool try_finish() noexcept { return permits_.try_take(request_.count); }
+
+ protected:
   ~PermitWait() = default;
 
   Permits& permits_;
