@@ -14,6 +14,10 @@ using namespace std::chrono_literals;
 struct Options { std::string name; };
 void use(Options);
 Task<> use_later(Options);
+extern Channel<Options> channel;
+extern ConditionVariable changed;
+extern Mutex::Guard held;
+extern TaskLocal<Options> local;
 Task<> body(Executor& pool, TaskGroup& group, FutureTask<> input, std::string text) {
 CODE
   cat
@@ -36,6 +40,9 @@ in_coroutine <<'CODE' | compile || fail "the unsafe spellings are to be warnings
   co_await resume_on(pool, pool.submit([text] {}));
   co_await when_all(input, pool.submit([text] {}));
   co_await when_any(input, shield(pool.submit([text] {})));
+  co_await channel.send(Options{text});
+  co_await changed.wait(held, [text] { return true; });
+  co_await local.with(Options{text}, input);
 CODE
 while IFS=: read -r line statement; do
   grep -q "case.cpp:$line:.*warning:.*GCC 12 destroys.*Name it first" "$work/log" ||
@@ -55,6 +62,9 @@ in_coroutine <<'CODE' | compile -Werror || fail "a safe spelling drew a diagnost
   co_await pool.submit([size = text.size()] {});
   Options options{text};
   co_await spawn(use_later, options);
+  co_await channel.send(options);
+  co_await channel.send_from(options);
+  co_await local.with(options, input);
   co_await group.spawn(use_later(options));
   co_await with_task_group([&](TaskGroup&) {});
   auto members = with_task_group([text](TaskGroup&) {});
@@ -63,3 +73,10 @@ in_coroutine <<'CODE' | compile -Werror || fail "a safe spelling drew a diagnost
   FutureTask<> typed = pool.submit([text] {});
   co_await std::move(typed);
 CODE
+
+compile <<'CODE' || fail "the unsafe co_yield is to be a warning, not an error"
+#include <string>
+struct Row { std::string text; };
+cofuture::AsyncGenerator<Row> rows(std::string text) { co_yield Row{text}; }
+CODE
+expect_in_log 'twice inside a co_yield expression'

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "common.hpp"
+#include "support/foreign_coroutine.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -106,6 +107,37 @@ TEST_CASE("a coroutine allocates nothing to wait and to be woken") {
     result = sync_wait(task);
   });
   CHECK(result == 42);
+  CHECK(count == 0);
+}
+
+TEST_CASE("the synchronisation types allocate nothing to wait and to be woken") {
+  Event event;
+  Mutex mutex;
+  Semaphore semaphore(0);
+  ConditionVariable condition;
+  Channel<int> channel(0);
+  bool finished = false;
+  const auto wait_for_each = [&]() -> support::ForeignCoroutine {
+    co_await event.wait();
+    auto guard = co_await mutex.lock();
+    co_await semaphore.acquire();
+    co_await condition.wait(guard);
+    co_await channel.send(1);
+    co_await channel.receive();
+    co_await select(channel, channel);
+    finished = true;
+  };
+  auto held = mutex.try_lock();
+  wait_for_each();
+  bool met = false;
+  const std::size_t count = allocations_on_new_thread([&] {
+    event.set();
+    held.reset();
+    semaphore.release();
+    condition.notify_one();
+    met = channel.try_receive() && channel.try_send(2) && channel.try_send(3);
+  });
+  CHECK((met && finished));
   CHECK(count == 0);
 }
 

@@ -66,6 +66,7 @@ TEST_CASE("Event: two tasks whose stop callbacks wake each other can be cancelle
   constexpr int rounds = 20'000;
   std::vector<Event> events(std::size_t{2} * rounds);
   std::vector<FutureTask<>> tasks;
+  tasks.reserve(events.size());
   std::atomic<int> ended = 0;
   support::ManualExecutor executor;
   for (std::size_t i = 0; i < events.size(); ++i) {

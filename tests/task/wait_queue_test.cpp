@@ -1,5 +1,6 @@
 // What all the synchronisation types owe to their shared queue: lifetimes, and the budget.
 #include <array>
+#include <chrono>
 #include <cofuture/task.hpp>
 #include <memory>
 #include <optional>
@@ -163,7 +164,7 @@ Task<> loop_on_ready(int which) {
   }
 }
 
-TEST_CASE("wait queue: a loop that never has to wait still yields, and sees an interrupt") {
+TEST_CASE("wait queue: a loop that never waits still yields, and sees an interrupt or a timeout") {
   const int which = GENERATE(range(0, 8));
   support::ManualExecutor executor;
   const auto loop = executor.spawn(loop_on_ready(which));
@@ -171,6 +172,8 @@ TEST_CASE("wait queue: a loop that never has to wait still yields, and sees an i
   executor.run_all();
   CHECK(canceller.get());
   CHECK(loop.stopped().is_done());
+  CHECK_THROWS_AS(sync_wait(timeout(std::chrono::milliseconds(5), loop_on_ready(which))),
+                  TimeoutError);
 }
 
 }  // namespace
