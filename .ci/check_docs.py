@@ -23,6 +23,8 @@ HEADERS = """cofuture/cofuture.hpp algorithm array atomic chrono cstddef cstdint
 # A fragment may name a value only to show its type.
 COMPILE = [os.environ.get("CXX", "c++"), "-std=c++20", "-Wall", "-Wextra", "-Werror"]
 COMPILE += ["-Wno-unused", "-Wno-unused-parameter", *INCLUDE_FLAGS]
+# After a #line, GCC takes the code for a header, and objects to a lambda in a coroutine's frame.
+COMPILE += ["-Wno-subobject-linkage", "-Wno-unknown-warning-option"]
 RUN_SECONDS = 30
 
 
