@@ -58,11 +58,12 @@ TEST_CASE("pool: invoke_all yields every outcome, in order") {
 TEST_CASE("pool: the batch calls take move-only bodies and results, and void") {
   ThreadPool pool;
   const auto make = [] {
-    return [value = std::make_unique<int>(7)]() mutable { return std::move(value); };
+    return [owned = std::make_unique<int>(7)]() mutable { return std::move(owned); };
   };
   std::vector<decltype(make())> bodies;
   bodies.push_back(make());
-  CHECK(*pool.invoke_any(std::move(bodies)).get() == 7);
+  const std::unique_ptr<int> value = pool.invoke_any(std::move(bodies)).get();
+  CHECK(*value == 7);
 
   std::atomic<int> calls = 0;
   const std::vector<std::function<void(std::stop_token)>> counters(

@@ -143,8 +143,8 @@ TEST_CASE("pool: a full queue does not stop a coroutine from resuming") {
 }
 
 TEST_CASE("pool: under every policy, contending submitters lose no task") {
-  constexpr int submitters = 3;
-  constexpr int each = 2000;
+  constexpr std::size_t submitters = 3;
+  constexpr std::size_t each = 2000;
   const OnFull policy = GENERATE(OnFull::reject, OnFull::caller_runs, OnFull::block,
                                  OnFull::discard, OnFull::discard_oldest);
   const auto capacity = GENERATE(std::size_t{0}, std::size_t{4});
@@ -154,7 +154,7 @@ TEST_CASE("pool: under every policy, contending submitters lose no task") {
   std::atomic<std::uint64_t> cancelled = 0;
   std::atomic<bool> overfilled = false;
   const auto submit_all = [&] {
-    for (int index = 0; index < each; ++index) {
+    for (std::size_t index = 0; index < each; ++index) {
       try {
         const auto task = pool.submit([&] { ++ran; });
         task.on_done([&, task] { cancelled += task.is_cancelled() ? 1U : 0U; });

@@ -162,7 +162,8 @@ TEST_CASE("pool: its last owner may be a task that it cancels, or runs on the ca
 }
 
 TEST_CASE("pool: with submitters racing a shutdown, every task runs, is rejected or is cancelled") {
-  const auto stop = GENERATE(&ThreadPool::shutdown, &ThreadPool::shutdown_now);
+  const bool abort = GENERATE(false, true);
+  const auto stop = abort ? &ThreadPool::shutdown_now : &ThreadPool::shutdown;
   for (std::uint64_t round = 0; round < 30; ++round) {
     ThreadPool pool({.core_threads = 2, .queue_capacity = 64, .on_full = OnFull::block});
     std::atomic<std::uint64_t> ran = 0;
@@ -203,7 +204,7 @@ TEST_CASE("pool: with submitters racing a shutdown, every task runs, is rejected
     }
     REQUIRE(pending == 0);
     REQUIRE(ran + rejected + cancelled == submitted);
-    REQUIRE((cancelled == 0 || stop == &ThreadPool::shutdown_now));
+    REQUIRE((cancelled == 0 || abort));
     const PoolMetrics metrics = pool.metrics();
     REQUIRE(metrics.submitted == submitted);
     REQUIRE(metrics.succeeded == ran);
