@@ -2,6 +2,8 @@
 
 // The vocabulary of the tests of futures, tasks and combinators.
 
+#include <array>
+#include <chrono>
 #include <cofuture/task.hpp>
 #include <functional>
 #include <stdexcept>

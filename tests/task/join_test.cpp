@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <cofuture/task/detail/fork_queue.hpp>
+#include <latch>
 #include <memory>
 #include <numeric>
 #include <thread>

@@ -19,19 +19,23 @@ struct Probe final : detail::Timer {
   std::function<void(bool)> on_fire;
 };
 
-/// The obvious timer queue: a list in the order of arming.
+/// The obvious timer queue: a list sorted by deadline, and then by the order of arming.
 struct Model {
   struct Entry {
     Deadline deadline;
     std::size_t id;
   };
 
+  void arm(std::size_t id, Deadline deadline) {
+    entries.insert(std::ranges::upper_bound(entries, deadline, {}, &Entry::deadline),
+                   {deadline, id});
+  }
+
   bool cancel(std::size_t id) {
     return std::erase_if(entries, [id](const Entry& entry) { return entry.id == id; }) == 1;
   }
 
   std::vector<std::size_t> expire(Deadline time) {
-    std::ranges::stable_sort(entries, {}, &Entry::deadline);
     std::vector<std::size_t> due;
     for (; !entries.empty() && entries.front().deadline <= time; entries.erase(entries.begin())) {
       due.push_back(entries.front().id);
@@ -39,10 +43,7 @@ struct Model {
     return due;
   }
 
-  Deadline earliest() const {
-    return entries.empty() ? detail::never
-                           : std::ranges::min(entries, {}, &Entry::deadline).deadline;
-  }
+  Deadline earliest() const { return entries.empty() ? detail::never : entries.front().deadline; }
 
   std::vector<Entry> entries;
 };
@@ -79,8 +80,9 @@ TEST_CASE("the timer wheel fires what a sorted list would, in the same order") {
       const bool was_armed = model.cancel(id);
       REQUIRE(queue->cancel(timers[id]) == was_armed);
       if (!was_armed) {
-        model.entries.push_back({time + span(widest), id});
-        queue->arm(timers[id], model.entries.back().deadline);
+        const Deadline deadline = time + span(widest);
+        model.arm(id, deadline);
+        queue->arm(timers[id], deadline);
       }
     }
     REQUIRE(queue->size() == model.entries.size());
