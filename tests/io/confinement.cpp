@@ -75,6 +75,7 @@ bool passes_in_child(const std::string& filter, const std::function<bool()>& pre
   int status = -1;
   while (::waitpid(child, &status, 0) < 0 && errno == EINTR) {
   }
+  UNSCOPED_INFO("the child's wait status was " << status);
   return status == 0;
 }
 
