@@ -16,7 +16,8 @@ namespace {
 using namespace cofuture;
 using Catch::Matchers::ContainsSubstring;
 
-constexpr const char* all_but_these = "~[whole-suite]";
+// A filter that only excludes would bring in the hidden cases.
+constexpr const char* all_but_these = "~[whole-suite]~[.]";
 
 /// As Docker's default profile does.
 bool refuse_io_uring() noexcept {
