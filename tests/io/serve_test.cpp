@@ -15,6 +15,7 @@
 #include <string>
 #include <vector>
 
+#include "spare_pipes.hpp"
 #include "support/catch.hpp"
 #include "support/unobserved_failures.hpp"
 #include "system_failure.hpp"
@@ -268,6 +269,7 @@ constexpr const char* child_test = "serve without descriptors";
 TEST_CASE_METHOD(EchoServer, child_test, "[.]") {
   static const Promise<> shortage;
   std::array<TcpStream, 3> clients{connect(), connect(), connect()};
+  support::set_pipes_aside(128);
   const rlimit few{.rlim_cur = 128, .rlim_max = 128};
   REQUIRE(setrlimit(RLIMIT_NOFILE, &few) == 0);
   std::vector<int> hoard;
