@@ -129,7 +129,9 @@ std::string dump_tasks(RuntimeCore& runtime) {
   }
 
   std::vector<std::pair<std::string, std::size_t>> groups(grouped.begin(), grouped.end());
-  std::ranges::stable_sort(groups, std::greater(), [](const auto& group) { return group.second; });
+  std::ranges::sort(groups, [](const auto& a, const auto& b) {
+    return a.second != b.second ? a.second > b.second : a.first < b.first;
+  });
   std::size_t total = 0;
   std::string text;
   for (const auto& [entry, count] : groups) {
