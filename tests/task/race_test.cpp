@@ -178,13 +178,13 @@ TEST_CASE("two stop callbacks that wake each other's tasks do not deadlock") {
   };
   for (int batch = 0; batch < 20; ++batch) {
     std::array<std::vector<FutureTask<>>, 2> sides;
-    for (int pair = 0; pair < 1000; ++pair) {
-      const std::array<Promise<int>, 2> events;
+    const std::vector<std::array<Promise<int>, 2>> pairs(1000);
+    for (const auto& events : pairs) {
       for (std::size_t side = 0; side < 2; ++side) {
         const Promise<> armed;
         sides[side].push_back(
             executor.spawn(wake_on_stop(events[side].future(), events[1 - side], armed)));
-        if (pair == 999) {
+        if (&events == &pairs.back()) {
           armed.future().get();
         }
       }
@@ -193,7 +193,7 @@ TEST_CASE("two stop callbacks that wake each other's tasks do not deadlock") {
       std::ranges::for_each(tasks, [](const auto& task) { task.cancel(); });
     };
     race({[&] { cancel_all(sides[0]); }, [&] { cancel_all(sides[1]); }});
-    for (std::size_t pair = 0; pair < 1000; ++pair) {
+    for (std::size_t pair = 0; pair < pairs.size(); ++pair) {
       sides[0][pair].stopped().get();
       sides[1][pair].stopped().get();
       REQUIRE((sides[0][pair].is_cancelled() || sides[1][pair].is_cancelled()));
