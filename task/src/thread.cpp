@@ -2,6 +2,7 @@
 
 #include <cofuture/task/detail/thread.hpp>
 #include <csignal>
+#include <system_error>
 #include <utility>
 
 namespace cofuture::detail {
@@ -30,10 +31,14 @@ std::thread start_thread(std::string name, std::function<void()> body) {
   if (name.size() > longest_name) {
     name.resize(longest_name);
   }
-  return std::thread([name = std::move(name), body = std::move(body)] {
-    pthread_setname_np(pthread_self(), name.c_str());
-    body();
-  });
+  try {
+    return std::thread([name, body = std::move(body)] {
+      pthread_setname_np(pthread_self(), name.c_str());
+      body();
+    });
+  } catch (const std::system_error& failure) {
+    throw std::system_error(failure.code(), "cofuture: cannot start the thread " + name);
+  }
 }
 
 std::thread start_service_thread(std::string name, std::function<void()> body) {
