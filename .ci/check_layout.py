@@ -1,4 +1,5 @@
-"""Checks that includes go only runtime -> io -> task, and that every source is in a build."""
+"""Checks that includes go only runtime -> io -> task, that every source is in a build, and that
+none uses what our toolchains get wrong."""
 
 import re
 from collections.abc import Iterator
@@ -9,6 +10,11 @@ from checks import LAYERS, ROOT, finish, read_list
 INCLUDE = re.compile(r'\s*#\s*include\s*[<"]([^>"]+)[>"]')
 IO_DEPENDENCY = re.compile(r"liburing|openssl/|linux/io_uring")
 SUITES = ("task", "io", "runtime", "stress", "tls")
+UNRELIABLE = {
+    r"\batomic_thread_fence\b": "ThreadSanitizer does not understand a fence",
+    r"\bstd::(counting|binary)_semaphore\b": "the standard semaphores have lost wake-ups",
+    r"\b(CHECK|REQUIRE)\w*\([^;{]*\bco_await\b": "an assertion may run its co_await twice",
+}
 
 
 def resolve(name: str, includer: Path) -> Path | None:
@@ -42,6 +48,14 @@ def include_failures(path: Path) -> Iterator[str]:
             yield f"{path.relative_to(ROOT)}:{number}: {match[1]}: {reason}"
 
 
+def unreliable_spellings(path: Path) -> Iterator[str]:
+    text = path.read_text()
+    for pattern, reason in UNRELIABLE.items():
+        for match in re.finditer(pattern, text):
+            number = text.count("\n", 0, match.start()) + 1
+            yield f"{path.relative_to(ROOT)}:{number}: {reason}"
+
+
 def unlisted_sources(folder: Path) -> Iterator[str]:
     listed = {folder / name for path in folder.glob("*sources.txt") for name in read_list(path)}
     for path in sorted(set(folder.rglob("*.cpp")) - listed):
@@ -51,9 +65,11 @@ def unlisted_sources(folder: Path) -> Iterator[str]:
 def main() -> None:
     files = [path for layer in LAYERS for path in sorted((ROOT / layer).rglob("*.[chi]pp"))]
     failures = [failure for path in files for failure in include_failures(path)]
+    tests = [path for suite in SUITES for path in sorted((ROOT / "tests" / suite).glob("*.[ch]pp"))]
+    failures += [failure for path in files + tests for failure in unreliable_spellings(path)]
     for folder in [*LAYERS, *(f"tests/{suite}" for suite in SUITES)]:
         failures += unlisted_sources(ROOT / folder)
-    finish(failures, f"the includes of {len(files)} files, and the source lists")
+    finish(failures, f"{len(files) + len(tests)} files, and the source lists")
 
 
 if __name__ == "__main__":
