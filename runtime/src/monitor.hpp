@@ -22,7 +22,7 @@ class Monitor {
   void start(std::function<void()> on_start);
   void stop() noexcept;
 
-  /// For a worker that has just left `asleep` in the IdleSet.
+  /// For a worker that has just become busy in the IdleSet.
   void keep_awake() noexcept {
     // Pairs with doze(): it sees the worker awake, or we see it dormant.
     if (dormant_.load(seq_cst)) [[unlikely]] {

@@ -191,6 +191,8 @@ Job* Worker::search() noexcept {
     }
   }
   idle.end_search(index_);
+  // Not sooner: until here we may still count as asleep, if another thread is rousing us.
+  team_.worker_woke();
   team_.notify_if_work();
   return job;
 }
@@ -260,7 +262,6 @@ bool Worker::sleep() noexcept {
     wait(never);
   }
   idle.rouse(index_);
-  team_.worker_woke();
   return true;
 }
 

@@ -18,7 +18,7 @@ class TeamOwner {
   /// Asked by the last worker to go to sleep: has all work ended, for good?
   virtual bool is_finished() noexcept = 0;
 
-  /// Called whenever a worker wakes.
+  /// Called whenever an idle worker has found work.
   virtual void worker_woke() noexcept = 0;
 
  protected:
