@@ -9,6 +9,7 @@
 //
 // Steps 1 and 2 cannot miss each other: see RunQueue::is_surely_empty() and StealingDeque::push().
 // Only the thread that takes a worker out of `asleep` adjusts the counts, so they never drift.
+// A change that lowers the demand needs no ordering: to miss it costs at most a needless wake-up.
 #pragma once
 
 #include <cofuture/task/detail/atomic.hpp>
@@ -43,7 +44,7 @@ class IdleSet {
   void start_search(std::size_t worker) noexcept {
     seats_[worker].state.store(searching, relaxed);
     latest_.store(worker, relaxed);
-    demand_.fetch_sub(searcher, seq_cst);
+    demand_.fetch_sub(searcher, relaxed);
   }
 
   /// From searching to busy.
@@ -54,7 +55,7 @@ class IdleSet {
 
   /// From searching to asleep. The state comes first, so that whoever sees the count finds it.
   void announce_sleep(std::size_t worker) noexcept {
-    seats_[worker].state.store(asleep, seq_cst);
+    seats_[worker].state.store(asleep, relaxed);
     demand_.fetch_add(searcher + 1, seq_cst);
   }
 
@@ -62,11 +63,11 @@ class IdleSet {
   /// which must then wake the worker if it gets true.
   bool rouse(std::size_t worker) noexcept {
     std::uint8_t state = asleep;
-    if (seats_[worker].state.load(seq_cst) != asleep ||
-        !seats_[worker].state.compare_exchange_strong(state, searching, seq_cst, relaxed)) {
+    if (seats_[worker].state.load(relaxed) != asleep ||
+        !seats_[worker].state.compare_exchange_strong(state, searching, relaxed, relaxed)) {
       return false;
     }
-    demand_.fetch_sub(searcher + 1, seq_cst);
+    demand_.fetch_sub(searcher + 1, relaxed);
     return true;
   }
 

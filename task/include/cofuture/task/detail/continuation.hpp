@@ -49,14 +49,14 @@ class SourceLink {
 
   void set(FutureCore& source) noexcept {
     source.add_handle();
-    source_.store(&source, release);
+    source_.store(&source, release);  // So that reset() drops a handle that it sees counted.
   }
 
   FutureCore& get() const noexcept { return *source_.load(relaxed); }
 
   /// A cancel may race with set(); the destructor then drops what it missed.
   void reset() noexcept {
-    if (FutureCore* source = source_.exchange(nullptr, acq_rel)) {
+    if (FutureCore* source = source_.exchange(nullptr, acquire)) {
       source->drop_handle();
     }
   }

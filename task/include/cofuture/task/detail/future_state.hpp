@@ -68,16 +68,19 @@ class FutureState {
   Snapshot load() const noexcept { return {word_.load(acquire)}; }
 
   /// Returns the word as it was before.
-  Snapshot set(Word flags) noexcept { return {word_.fetch_or(flags, acq_rel)}; }
-  void clear(Word flags) noexcept { word_.fetch_and(~flags, acq_rel); }
+  Snapshot set(Word flags) noexcept { return {word_.fetch_or(flags, acquire)}; }
+
+  /// The release pairs with the acquire of whoever sets the flags again.
+  void clear(Word flags) noexcept { word_.fetch_and(~flags, release); }
 
   /// Adds a handle or a hold, for a caller that has one.
   void add(Word reference) noexcept { word_.fetch_add(reference, relaxed); }
 
-  /// Returns true if that was the last reference.
+  /// Returns true if that was the last reference. The caller must then load() before it frees
+  /// anything: that acquire pairs with the release of each other drop.
   bool drop(Word reference) noexcept {
     return load().references() == reference ||
-           Snapshot{word_.fetch_sub(reference, acq_rel) - reference}.unreferenced();
+           Snapshot{word_.fetch_sub(reference, release) - reference}.unreferenced();
   }
 
   /// Claims the body, and adds `extra`: a hold, or for a Promise also `completing`.
@@ -127,10 +130,10 @@ class FutureState {
   }
 
   /// From `interrupting` to `interrupted`, which is the next number.
-  void finish_interrupt() noexcept { word_.fetch_add(1, acq_rel); }
+  void finish_interrupt() noexcept { word_.fetch_add(1, release); }
 
   /// From `running` to `stopped`, after a cancel. Returns the word as it was before.
-  Snapshot stop() noexcept { return {word_.fetch_xor(running | stopped, acq_rel)}; }
+  Snapshot stop() noexcept { return {word_.fetch_xor(running | stopped, release)}; }
 
  private:
   template <std::invocable<Snapshot> Step>
