@@ -1,0 +1,106 @@
+// The joins of when_all, when_any and a task group, and of a Task with a foreign coroutine. The
+// parent frees the join and the children as it resumes.
+#include <cofuture/task/event.hpp>
+#include <cofuture/task/task_group.hpp>
+#include <cofuture/task/when_all.hpp>
+#include <cofuture/task/when_any.hpp>
+#include <memory>
+
+#include "../support/foreign_coroutine.hpp"
+#include "actor.hpp"
+
+namespace model {
+namespace {
+
+class Forks final : public ForkQueue {
+ public:
+  Forks(const Scheduler& owner, const Atomic<std::int32_t>& idle) : ForkQueue(owner, idle) {}
+
+ private:
+  void wake_thief() noexcept override {}
+};
+
+Task<int> give(int number) { co_return number; }
+
+Task<int> wait_for(Event& event) {
+  co_await event.wait();
+  co_return 0;
+}
+
+MODEL(when_all_against_a_thief, preemptions(3)) {
+  Actor actor;
+  const Atomic<std::int32_t> idle{0};
+  Forks forks(actor, idle);
+  const auto parent = []() -> Task<> {
+    const auto values = co_await when_all(give(1), give(2), give(3), give(4));
+    CHECK(values == std::tuple(1, 2, 3, 4));
+  };
+  in_parallel(
+      [&] {
+        thread_state().forks = &forks;
+        actor.run(parent);
+      },
+      [&] {
+        if (Job* job = forks.steal()) {
+          job->run();
+          actor.help();
+        }
+      });
+}
+
+MODEL(when_all_on_two_threads, preemptions(3)) {
+  Actor actor;
+  const auto parent = []() -> Task<> {
+    const auto values = co_await when_all(give(1), give(2), give(3));
+    CHECK(values == std::tuple(1, 2, 3));
+  };
+  in_parallel([&] { actor.run(parent); }, [&] { actor.help(); });
+}
+
+MODEL(when_any_interrupts_the_loser, preemptions(2)) {
+  Actor actor;
+  Event never_set;
+  const auto parent = [&]() -> Task<> {
+    const auto winner = co_await when_any(wait_for(never_set), give(1));
+    CHECK(winner.index() == 1);
+  };
+  in_parallel([&] { CHECK(actor.run(parent)); }, [&] { actor.help(); });
+}
+
+MODEL(when_all_passes_an_interrupt_on, preemptions(1)) {
+  Actor actor;
+  Event never_set;
+  const auto parent = [&]() -> Task<> {
+    co_await when_all(wait_for(never_set), wait_for(never_set));
+  };
+  in_parallel([&] { CHECK(!actor.run(parent)); }, [&] { actor.help(); },
+              [&] { actor.interrupt(); });
+}
+
+MODEL(task_group_waits_for_its_child, preemptions(2)) {
+  Actor actor;
+  int result = 0;
+  const auto child = [&]() -> Task<> {
+    result = 1;
+    co_return;
+  };
+  const auto parent = [&]() -> Task<> {
+    co_await with_task_group([&](TaskGroup& group) { group.spawn(child()); });
+    CHECK(result == 1);
+  };
+  in_parallel([&] { actor.run(parent); }, [&] { actor.help(); });
+}
+
+MODEL(task_ends_under_a_foreign_parent, preemptions(3)) {
+  Event event;
+  int resumed = 0;
+  const auto parent = [&]() -> support::ForeignCoroutine {
+    co_await wait_for(event);
+    ++resumed;
+  };
+  in_parallel([&] { parent(); }, [&] { event.set(); });
+  CHECK(resumed == 1);
+}
+
+}  // namespace
+}  // namespace model

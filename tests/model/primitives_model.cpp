@@ -1,0 +1,140 @@
+// SpinLock, Parker, and the tree of interrupt scopes.
+#include <cofuture/task/detail/parker.hpp>
+#include <cofuture/task/event.hpp>
+#include <memory>
+
+#include "actor.hpp"
+
+namespace model {
+namespace {
+
+using namespace std::chrono_literals;
+using Kind = InterruptScope::Kind;
+
+MODEL(spin_lock_excludes, preemptions(4)) {
+  SpinLock lock;
+  int count = 0;
+  const auto add = [&] {
+    const SpinGuard guard(lock);
+    ++count;
+  };
+  in_parallel(add, add, add);
+  CHECK(count == 3);
+}
+
+MODEL(spin_lock_is_freed_by_its_last_holder, exhaustive) {
+  struct Shared {
+    SpinLock lock;
+    int users = 2;
+  };
+  auto* shared = new Shared;
+  const auto leave = [shared] {
+    shared->lock.lock();
+    const bool last = --shared->users == 0;
+    shared->lock.unlock();
+    if (last) {
+      delete shared;
+    }
+  };
+  in_parallel(leave, leave);
+}
+
+MODEL(parker_is_freed_by_the_woken_thread, exhaustive) {
+  auto* parker = new Parker;
+  int message = 0;
+  const Deadline deadline = either() ? never : deadline_after(1h);
+  in_parallel(
+      [&] {
+        message = 1;
+        parker->unpark();
+      },
+      [&] {
+        CHECK(parker->park(deadline) || (deadline != never && parker->park()));
+        CHECK(message == 1);
+        delete parker;
+      });
+}
+
+MODEL(scope_publishes_the_request, exhaustive) {
+  InterruptScope root;
+  InterruptScope middle(root, either() ? Kind::linked : Kind::lazy);
+  const bool at_root = either();
+  int reason = 0;
+  in_parallel(
+      [&] {
+        reason = 1;
+        (at_root ? root : middle).request();
+      },
+      [&] {
+        const InterruptScope leaf(middle, Kind::lazy);
+        CHECK(!leaf.requested() || reason == 1);
+      });
+}
+
+MODEL(scope_request_against_link, preemptions(3)) {
+  InterruptScope root;
+  InterruptScope middle(root, Kind::lazy);
+  InterruptScope leaf(middle, Kind::lazy);
+  InterruptScope& target = either() ? root : middle;
+  int reason = 0;
+  in_parallel(
+      [&] {
+        reason = 1;
+        target.request();
+      },
+      [&] {
+        leaf.link();
+        CHECK(!leaf.requested() || reason == 1);
+      });
+  CHECK(leaf.requested());
+}
+
+MODEL(scope_link_passes_on_the_reason, preemptions(3)) {
+  InterruptScope root;
+  InterruptScope middle(root, Kind::lazy);
+  InterruptScope leaf(middle, Kind::lazy);
+  int reason = 0;
+  in_parallel(
+      [&] {
+        reason = 1;
+        middle.request();
+      },
+      [&] { leaf.link(); }, [&] { CHECK(!leaf.requested() || reason == 1); });
+}
+
+MODEL(scope_request_against_two_links, preemptions(2)) {
+  InterruptScope root;
+  InterruptScope middle(root, Kind::lazy);
+  std::array<std::unique_ptr<InterruptScope>, 2> leaves;
+  const auto link = [&](std::size_t index) {
+    leaves[index] = std::make_unique<InterruptScope>(middle, Kind::linked);
+  };
+  in_parallel([&] { root.request(); }, [&] { link(0); }, [&] { link(1); });
+  CHECK(leaves[0]->requested() && leaves[1]->requested());
+}
+
+MODEL(scope_request_against_destruction, preemptions(3)) {
+  InterruptScope root;
+  auto child = std::make_unique<InterruptScope>(root, Kind::linked);
+  const InterruptScope shielded(root, Kind::shielded);
+  const std::stop_token token = child->stop_token();
+  in_parallel([&] { root.request(); }, [&] { child.reset(); });
+  CHECK(!shielded.requested());
+}
+
+MODEL(scope_request_against_stop_token, preemptions(3)) {
+  InterruptScope scope;
+  std::stop_token token;
+  in_parallel([&] { scope.request(); }, [&] { token = scope.stop_token(); });
+  CHECK(token.stop_requested());
+}
+
+MODEL(wait_is_always_reached_by_an_interrupt, preemptions(4)) {
+  Event never_set;
+  Actor waiter;
+  in_parallel([&] { CHECK(!waiter.run([&]() -> Task<> { co_await never_set.wait(); })); },
+              [&] { waiter.interrupt(); });
+}
+
+}  // namespace
+}  // namespace model
