@@ -4,14 +4,17 @@
 #include <strings.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <cofuture/io/resolve.hpp>
 #include <cofuture/task/detail/thread.hpp>
 #include <cofuture/task/promise.hpp>
+#include <cstddef>
 #include <exception>
 #include <list>
 #include <memory>
 #include <mutex>
+#include <new>
 #include <optional>
 #include <stdexcept>
 #include <utility>
@@ -176,8 +179,10 @@ Task<std::vector<SocketAddress>> resolve(std::string host, std::uint16_t port) {
 }
 
 const std::error_category& resolve_category() noexcept {
-  static const auto& category = *new ResolveCategory;  // A lookup may fail after main() returns.
-  return category;
+  // Never destroyed: a lookup may fail after main() returns.
+  alignas(ResolveCategory) static std::array<std::byte, sizeof(ResolveCategory)> storage;
+  static const auto* category = new (storage.data()) ResolveCategory;
+  return *category;
 }
 
 Resolver set_resolver(Resolver resolver) {

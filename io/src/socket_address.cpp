@@ -27,9 +27,9 @@ constexpr std::string_view bad_host =
 template <std::unsigned_integral Number>
 std::optional<Number> parse_number(std::string_view text) {
   Number number = 0;
-  const char* const end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, number);
-  return error == std::errc() && stop == end ? std::optional(number) : std::nullopt;
+  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  const bool whole = stop == text.data() + text.size();
+  return error == std::errc() && whole ? std::optional(number) : std::nullopt;
 }
 
 /// An interface's number or its name.
