@@ -63,6 +63,14 @@ void check_offset(const Descriptor& file, Offset offset, const char* call) {
   }
 }
 
+/// On a disk, reads and writes move one position. Each holds its own claim when it tries the
+/// other's, so they cannot both get through.
+void check_position_is_free(Descriptor& file, Offset offset, const char* call, Access other) {
+  if (!offset && is_on_disk(file)) {
+    const Descriptor::Use probe(&file, call, other);
+  }
+}
+
 Request transfer(Call call, int fd, ConstBuffer bytes, Offset offset, std::size_t done) noexcept {
   const ConstBuffer rest = bytes.after(done);
   return {.call = call,
@@ -91,6 +99,7 @@ Descriptor::Owner own(int fd, int flags, std::string name) {
 Task<std::size_t> read_from(Descriptor* file, MutableBuffer buffer, Offset offset) {
   const Descriptor::Use use(file, "read", offset ? Access::shared : Access::read);
   check_offset(*file, offset, "read");
+  check_position_is_free(*file, offset, "read", Access::write);
   if (is_on_disk(*file)) {
     const Request request = transfer(Call::read, use.fd(), buffer, offset, 0);
     const std::int64_t result = co_await detail::call_on_disk(file, request);
@@ -115,6 +124,7 @@ Task<std::int64_t> write_to_stream(Descriptor* file, ConstBuffer data) {
 Task<std::size_t> write_to(Descriptor* file, ConstBuffer data, Offset offset, OpenMode mode) {
   const Descriptor::Use use(file, "write", offset ? Access::shared : Access::write);
   check_offset(*file, offset, "write");
+  check_position_is_free(*file, offset, "write", Access::read);
   if (offset && mode == OpenMode::append) {  // Linux would append, and say nothing.
     detail::throw_io_error(EINVAL, "write", file->name() + " (it was opened to append)");
   }

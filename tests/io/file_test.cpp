@@ -110,6 +110,23 @@ TEST_CASE_METHOD(FileFixture, "many tasks write at their own offsets", "[file]")
   CHECK((folder.get("file") == bytes));
 }
 
+TEST_CASE_METHOD(FileFixture, "the position is for one task at a time", "[file]") {
+  struct Claimed : File {
+    using File::descriptor;
+  };
+  Claimed file{open(OpenMode::read_write)};
+  std::string byte(1, '-');
+  // A disk cannot be made to wait, so this stands in for the other task's call.
+  const bool reading = GENERATE(true, false);
+  const detail::Descriptor::Use other(file.descriptor(), "test",
+                                      reading ? detail::Access::read : detail::Access::write);
+  const std::string why = reading ? "another task is reading" : "another task is writing";
+  const auto busy = std::errc::device_or_resource_busy;
+  check_system_failure([&] { runtime.block_on(file.read(byte)); }, busy, why);
+  check_system_failure([&] { runtime.block_on(file.write(byte)); }, busy, why);
+  CHECK(runtime.block_on(file.write_at(byte, 0)) == 1);
+}
+
 TEST_CASE_METHOD(FileFixture, "file errors name the call and the path", "[file]") {
   using std::errc;
   std::string bytes(4, '-');

@@ -38,7 +38,7 @@ class WriteError : public std::system_error {
 /// Every call resumes on a worker, and fails with a std::system_error that quotes the path. With
 /// epoll it runs on the runtime's pool. A disk cannot be interrupted, so an interrupt waits for a
 /// system call that has started, and its result is delivered. Any number of tasks may use offsets
-/// at once; the file's own position admits one reader and one writer.
+/// at once; the file's own position is for one task at a time.
 class File : public detail::Handle {
  public:
   /// A closed file.
