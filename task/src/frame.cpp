@@ -8,6 +8,7 @@ namespace cofuture::detail {
 namespace {
 
 constexpr int full_budget = 128;
+constexpr std::uintptr_t stack_share = 8192;
 
 /// A task that ran out of budget between two frames, where no awaiter can stand in the queue.
 class Preempted final : public Job, public CacheAllocated {
@@ -42,6 +43,7 @@ void drive(Frame& first) noexcept {
   ThreadState& thread = thread_state();
   const EnterContext restore(nullptr);
   const int outer_budget = std::exchange(thread.budget, full_budget);
+  const auto outer_floor = std::exchange(thread.stack_floor, stack_position() - stack_share);
   Activity unwatched;
   Activity& activity = thread.activity != nullptr ? *thread.activity : unwatched;
   activity.begin_job(first.context->task, first.location);
@@ -60,6 +62,7 @@ void drive(Frame& first) noexcept {
     }
   } while (--thread.budget > 0 || !preempt(*frame));
   thread.budget = outer_budget;  // Or a task that calls sync_wait() in a loop would never yield.
+  thread.stack_floor = outer_floor;
 }
 
 bool renew_budget(Context& context) noexcept {

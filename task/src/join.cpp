@@ -4,7 +4,7 @@
 
 namespace cofuture::detail {
 
-void Branch::run() noexcept { drive(*join->start(*this)); }
+void Branch::run() noexcept { drive(*join->start(*this, count)); }
 
 Frame* Branch::complete() noexcept { return join->finish(*this); }
 
@@ -19,7 +19,7 @@ Frame* Join::finish(Branch& branch) noexcept {
   if (&branch != &branches_.back()) {
     Branch& neighbour = (&branch)[1];
     if (ForkQueue* forks = local_forks(); forks != nullptr && forks->take_back(neighbour)) {
-      Frame* frame = start(neighbour);
+      Frame* frame = start(neighbour, neighbour.count);
       neighbour.count = ended;
       return frame;
     }

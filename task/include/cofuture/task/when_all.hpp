@@ -17,6 +17,10 @@ class AllOfTuple : public TupleJoin<Ts...> {
   AllOfTuple(Frame& parent, Tasks& tasks)
       : TupleJoin<Ts...>(parent, Join::EndsOn::first_failure, tasks) {}
 
+  COFUTURE_SUSPEND_POINT bool await_suspend(std::coroutine_handle<> /*parent*/) noexcept {
+    return this->suspend_nested(this->branches_);
+  }
+
   Value await_resume() const {
     this->check_all();
     return std::apply([](const OwnedTask<Ts>&... child) { return Value{take_value<Ts>(child)...}; },

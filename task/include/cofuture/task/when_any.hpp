@@ -28,6 +28,10 @@ class AnyOfTuple : public TupleJoin<Ts...> {
   AnyOfTuple(Frame& parent, Tasks& tasks)
       : TupleJoin<Ts...>(parent, Join::EndsOn::first_finish, tasks) {}
 
+  COFUTURE_SUSPEND_POINT void await_suspend(std::coroutine_handle<> /*parent*/) noexcept {
+    this->suspend();
+  }
+
   Value await_resume() const { return value_of<0>(this->check_first()); }
 
  private:

@@ -1,13 +1,17 @@
 // How our coroutines run.
 //
-// No coroutine resumes another. One that suspends leaves its successor in the ThreadState and
-// returns to drive(), which resumes that. So the stack's depth never depends on tail calls, and
-// there is one place that counts the budget.
+// A coroutine that suspends leaves its successor in the ThreadState and returns to drive(), which
+// resumes that. So the stack's depth never depends on tail calls.
+//
+// As a short cut, a parent calls its child from inside the await while may_nest() allows. If the
+// child leaves the parent as its successor, the parent just goes on. Anything else it leaves alone,
+// and suspends too, so that drive() finds it.
 #pragma once
 
 #include <cofuture/task/detail/context.hpp>
 #include <cofuture/task/detail/thread_state.hpp>
 #include <coroutine>
+#include <cstdint>
 #include <exception>
 #include <source_location>
 
@@ -36,6 +40,15 @@ struct Frame {
 
 /// Resumes `frame` and then each successor, until one really waits or the budget ends.
 void drive(Frame& frame) noexcept;
+
+inline std::uintptr_t stack_position() noexcept {
+  return reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
+}
+
+/// Spends from the budget. Returns false if that has ended, or the stack has grown by its share.
+inline bool may_nest(ThreadState& thread) noexcept {
+  return --thread.budget > 0 && stack_position() > thread.stack_floor;
+}
 
 /// Gives the thread a new budget. Returns true if the task should go to the back of its queue.
 bool renew_budget(Context& context) noexcept;

@@ -6,6 +6,7 @@
 // waits, the last child knows that it is the last, and the shared counter is never touched.
 #pragma once
 
+#include <array>
 #include <cofuture/task/detail/atomic.hpp>
 #include <cofuture/task/detail/awaiter.hpp>
 #include <cofuture/task/detail/fork_queue.hpp>
@@ -38,16 +39,9 @@ class Join : public NativeAwaiter {
   Join(const Join&) = delete;
   Join& operator=(const Join&) = delete;
 
-  template <OurPromise P>
-  COFUTURE_SUSPEND_POINT void await_suspend(std::coroutine_handle<P> /*parent*/) noexcept {
-    branches_[0].count = branches_.size();
-    Frame* first = start(branches_[0]);
-    thread_state().next = first;
-  }
-
   /// Forks all that `branch` stands for but itself, and returns its frame.
-  Frame* start(Branch& branch) noexcept {
-    for (std::size_t count = branch.count; count > 1;) {
+  Frame* start(Branch& branch, std::size_t count) noexcept {
+    while (count > 1) {
       const std::size_t kept = count / 2;
       Branch& upper = (&branch)[kept];
       upper.count = count - kept;
@@ -86,6 +80,46 @@ class Join : public NativeAwaiter {
     if (context_.scope.requested()) [[unlikely]] {
       refuse_unless_shielded();
     }
+  }
+
+  /// The awaiter's await_suspend(): starts the first child, and leaves it to drive().
+  void suspend() noexcept {
+    Frame* first = start(branches_[0], branches_.size());
+    thread_state().next = first;
+  }
+
+  /// The same for when_all of a few, with the short cut of frame.hpp: it does here what finish()
+  /// would, for as long as each child succeeds at once. Returns false if all did.
+  template <std::size_t Count>
+    requires(Count > 0)
+  bool suspend_nested(std::array<Branch, Count>& branches) noexcept {
+    ThreadState& thread = thread_state();
+    Frame* child = start(branches[0], Count);
+    if (!may_nest(thread)) [[unlikely]] {
+      thread.next = child;
+      return true;
+    }
+    thread.context = &context_;
+    for (std::size_t ended = 1;; ++ended) {
+      const Completion* branch = &branches[ended - 1];
+      child->self.resume();
+      if (thread.finished != branch || child->error) [[unlikely]] {
+        return true;
+      }
+      if (ended == Count) {
+        break;
+      }
+      Branch& neighbour = branches[ended];
+      if (thread.forks == nullptr || !thread.forks->take_back(neighbour)) [[unlikely]] {
+        return true;
+      }
+      thread.finished = nullptr;
+      child = Count == 2 ? neighbour.frame : start(neighbour, neighbour.count);
+      neighbour.count = ended;
+    }
+    thread.finished = nullptr;
+    thread.context = parent_->context;
+    return false;
   }
 
   /// For when_all: rethrows the first failure, and reports the others as unobserved.

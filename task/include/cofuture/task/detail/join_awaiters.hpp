@@ -25,7 +25,7 @@ NonVoid<T> take_value(const OwnedTask<T>& child) {
 template <Returnable... Ts>
 class TupleJoin : public Join {
  public:
-  TupleJoin(Frame& parent, EndsOn ends_on, std::tuple<Task<Ts>...>& tasks)
+  [[gnu::always_inline]] TupleJoin(Frame& parent, EndsOn ends_on, std::tuple<Task<Ts>...>& tasks)
       : Join(parent, ends_on), children_(std::apply(consume_all, tasks)) {
     Branch* branch = branches_.data();
     std::apply([&](const auto&... child) { (adopt(*branch++, *child), ...); }, children_);
@@ -36,13 +36,12 @@ class TupleJoin : public Join {
 
  protected:
   std::tuple<OwnedTask<Ts>...> children_;
+  std::array<Branch, sizeof...(Ts)> branches_;
 
  private:
   static std::tuple<OwnedTask<Ts>...> consume_all(Task<Ts>&... tasks) {
     return {consume(tasks)...};
   }
-
-  std::array<Branch, sizeof...(Ts)> branches_;
 };
 
 template <Returnable T>
@@ -59,6 +58,7 @@ class VectorJoin : public Join {
   }
 
   bool await_ready() const noexcept { return children_.empty(); }
+  COFUTURE_SUSPEND_POINT void await_suspend(std::coroutine_handle<> /*parent*/) noexcept { suspend(); }
 
  protected:
   std::vector<OwnedTask<T>> children_;

@@ -76,9 +76,23 @@ class TaskAwaiter : public NativeAwaiter {
   bool await_ready() const noexcept { return false; }
 
   template <OurPromise P>
-  void await_suspend(std::coroutine_handle<P> parent) const noexcept {
-    child_->parent = &parent.promise();
-    thread_state().next = child_.get();
+  COFUTURE_SUSPEND_POINT bool await_suspend(std::coroutine_handle<P> coroutine) const noexcept {
+    Frame* parent = &coroutine.promise();
+    Frame& child = *child_;
+    child.parent = parent;
+    ThreadState& thread = thread_state();
+    if (!may_nest(thread)) [[unlikely]] {
+      thread.next = &child;
+      return true;
+    }
+    thread.context = child.context;
+    child.self.resume();
+    if (thread.next != parent) {
+      return true;  // The child waits, so another thread may have ended the parent by now.
+    }
+    thread.next = nullptr;
+    thread.context = parent->context;
+    return false;
   }
 
   T await_resume() const { return child_->take_result(); }

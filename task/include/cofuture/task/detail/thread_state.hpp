@@ -6,6 +6,7 @@
 #include <cofuture/task/detail/job_queue.hpp>
 #include <cofuture/task/detail/time.hpp>
 #include <cstddef>
+#include <cstdint>
 #include <new>
 
 namespace cofuture::detail {
@@ -42,6 +43,7 @@ struct ThreadState {
   Context* context = nullptr;  // Of the task that runs now.
   int budget = 0;              // Awaits left before that task offers to yield.
   unsigned budgets_spent = 0;
+  std::uintptr_t stack_floor = 0;  // See may_nest().
   bool yielded = false;  // The task went back to its queue though it could have gone on.
 
   JobQueue* held_wakes = nullptr;  // See WakeBatch.
