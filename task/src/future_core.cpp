@@ -137,6 +137,16 @@ void FutureCore::shut_down() noexcept {
   }
 }
 
+// The last reader lets go of the exception itself, rather than leave that to a runner that still
+// has its hold. ThreadSanitizer cannot see the standard library's count, and would call it a race.
+void FutureCore::release_seen_error() noexcept {
+  const auto now = state_.load();
+  if (now.state() == State::exceptional && now.handles() == 1 &&
+      !now.has(FutureState::pinned | FutureState::stop_watched)) {
+    error_ = nullptr;
+  }
+}
+
 void FutureCore::release_body() noexcept {
   destroy_body();
   LocalBinding::drop(std::exchange(context_.locals, nullptr));

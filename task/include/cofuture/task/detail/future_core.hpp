@@ -26,7 +26,12 @@ class FutureCore : public Job, public CacheAllocated {
 
   void add_handle() noexcept { state_.add(FutureState::handle); }
   void add_hold() noexcept { state_.add(FutureState::hold); }
-  void drop_handle() noexcept { drop(FutureState::handle); }
+  void drop_handle() noexcept {
+    if (state_.load().has(FutureState::observed)) [[unlikely]] {
+      release_seen_error();
+    }
+    drop(FutureState::handle);
+  }
   void drop_hold() noexcept { drop(FutureState::hold); }
 
   void run() noexcept override;
@@ -106,6 +111,7 @@ class FutureCore : public Job, public CacheAllocated {
   }
 
   std::exception_ptr invoke(bool again) noexcept;
+  void release_seen_error() noexcept;
   void release_body() noexcept;
   void announce_stop() noexcept;
   void destroy() noexcept;
