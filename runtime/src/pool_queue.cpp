@@ -4,8 +4,8 @@ namespace cofuture::detail {
 namespace {
 
 /// Finds `wanted`, and unless `keep` unlinks it. The other jobs stay in their order.
-bool search(JobQueue& jobs, const Job& wanted, bool keep) noexcept {
-  JobQueue passed;
+bool search(JobBatch& jobs, const Job& wanted, bool keep) noexcept {
+  JobBatch passed;
   Job* job = jobs.pop();
   for (; job != nullptr && job != &wanted; job = jobs.pop()) {
     passed.push(*job);
@@ -20,25 +20,17 @@ bool search(JobQueue& jobs, const Job& wanted, bool keep) noexcept {
 
 }  // namespace
 
-bool CountedQueue::contains(const Job& job) noexcept { return search(jobs, job, true); }
-
-bool CountedQueue::remove(const Job& job) noexcept {
-  const bool found = search(jobs, job, false);
-  size -= found ? 1 : 0;
-  return found;
-}
-
 bool Backlog::contains(const FutureCore& callable) noexcept {
   constexpr std::size_t short_enough = 256;
   if (newer_.size > short_enough) {
     older_.append(newer_);
   }
-  return newer_.contains(callable) || older_.contains(callable);
+  return search(newer_, callable, true) || search(older_, callable, true);
 }
 
 void Backlog::remove(const FutureCore& callable) noexcept {
-  if (!newer_.remove(callable)) {
-    older_.remove(callable);
+  if (!search(newer_, callable, false)) {
+    search(older_, callable, false);
   }
 }
 

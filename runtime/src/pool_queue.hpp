@@ -4,36 +4,12 @@
 
 #include <cofuture/task/detail/atomic.hpp>
 #include <cofuture/task/detail/future_core.hpp>
-#include <cofuture/task/detail/job_queue.hpp>
 #include <cofuture/task/detail/spin_lock.hpp>
 #include <cstddef>
-#include <utility>
+
+#include "job_batch.hpp"
 
 namespace cofuture::detail {
-
-struct CountedQueue {
-  void push(Job& job) noexcept {
-    jobs.push(job);
-    ++size;
-  }
-
-  /// For a queue that is not empty.
-  Job& pop() noexcept {
-    --size;
-    return *jobs.pop();
-  }
-
-  void append(CountedQueue& other) noexcept {
-    jobs.append(other.jobs);
-    size += std::exchange(other.size, 0);
-  }
-
-  bool contains(const Job& job) noexcept;
-  bool remove(const Job& job) noexcept;
-
-  JobQueue jobs;
-  std::size_t size = 0;
-};
 
 /// Callables, which can be counted and cancelled, apart from other jobs. It has no lock.
 class Backlog {
@@ -52,9 +28,9 @@ class Backlog {
   }
 
   FutureCore& pop_callable() noexcept {
-    return static_cast<FutureCore&>((older_.size > 0 ? older_ : newer_).pop());
+    return static_cast<FutureCore&>(*(older_.size > 0 ? older_ : newer_).pop());
   }
-  Job& pop_posted() noexcept { return posted_.pop(); }
+  Job& pop_posted() noexcept { return *posted_.pop(); }
 
   bool contains(const FutureCore& callable) noexcept;
   void remove(const FutureCore& callable) noexcept;
@@ -64,9 +40,9 @@ class Backlog {
 
   // A task mostly waits for one that it has just submitted, so searches start in `newer_`, and
   // keep it short.
-  CountedQueue older_;
-  CountedQueue newer_;
-  CountedQueue posted_;
+  JobBatch older_;
+  JobBatch newer_;
+  JobBatch posted_;
   bool callables_turn_ = false;
 };
 
@@ -117,8 +93,8 @@ class alignas(cache_line) Inbox {
   Atomic<bool> open_{false};
   Atomic<bool> has_work_{false};  // Here, or in the backlog at the last drain().
   std::size_t room_ = 0;
-  CountedQueue callables_;
-  CountedQueue posted_;
+  JobBatch callables_;
+  JobBatch posted_;
 };
 
 }  // namespace cofuture::detail

@@ -1,21 +1,15 @@
 #include "rescue.hpp"
 
 #include <algorithm>
-#include <utility>
 
 namespace cofuture::detail {
 
 bool Rescue::tick(Deadline time) noexcept {
   // All are marked first, so that no job is handed from one hogged worker to another.
   for (const auto& worker : team_.workers()) {
-    Seen& seen = seen_[worker->index()];
-    const std::uint64_t polls = worker->counters().polls.get();
-    if (std::exchange(seen.polls, polls) != polls || !team_.idle().is_busy(worker->index()) ||
-        seen.since == never) {
-      seen.since = time;
-      seen.counted = false;
-    }
-    const bool hogged = time - seen.since >= patience;
+    const std::size_t index = worker->index();
+    const bool busy = team_.idle().is_busy(index);
+    const bool hogged = seen_[index].sample(busy, worker->counters().polls, time) >= patience;
     if (worker->hogged.load(relaxed) != hogged) {
       worker->hogged.store(hogged, relaxed);
     }
@@ -26,10 +20,9 @@ bool Rescue::tick(Deadline time) noexcept {
     if (!worker->hogged.load(relaxed)) {
       continue;
     }
-    Seen& seen = seen_[worker->index()];
     const std::size_t events = worker->poll_events();
-    if (events + hand_over_jobs(*worker) > 0 && !std::exchange(seen.counted, true)) {
-      seen.rescues.add();
+    if (events + hand_over_jobs(*worker) > 0) {
+      seen_[worker->index()].count();
     }
     more = more || worker->loop().in_flight() > 0 || worker->timers().size() > 0;
   }

@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "counter.hpp"
+#include "standstill.hpp"
 #include "worker_team.hpp"
 
 namespace cofuture::detail {
@@ -26,20 +26,13 @@ class Rescue {
   /// Returns true while some worker is hogged and has events to poll.
   bool tick(Deadline time) noexcept;
 
-  std::uint64_t count(std::size_t worker) const noexcept { return seen_[worker].rescues.get(); }
+  std::uint64_t count(std::size_t worker) const noexcept { return seen_[worker].total(); }
 
  private:
-  struct Seen {
-    std::uint64_t polls = 0;
-    Deadline since = never;
-    bool counted = false;
-    Counter rescues;
-  };
-
   std::size_t hand_over_jobs(Worker& hogged) noexcept;
 
   WorkerTeam& team_;
-  std::vector<Seen> seen_;
+  std::vector<Standstill> seen_;
 };
 
 }  // namespace cofuture::detail

@@ -5,32 +5,13 @@
 #pragma once
 
 #include <cofuture/task/detail/atomic.hpp>
-#include <cofuture/task/detail/job_queue.hpp>
 #include <cofuture/task/detail/spin_lock.hpp>
 #include <cstddef>
 #include <cstdint>
 
+#include "job_batch.hpp"
+
 namespace cofuture::detail {
-
-struct JobBatch {
-  JobQueue jobs;
-  std::size_t size = 0;
-
-  void push(Job& job) noexcept {
-    jobs.push(job);
-    ++size;
-  }
-
-  Job* pop() noexcept {
-    size -= size > 0 ? 1 : 0;
-    return jobs.pop();
-  }
-
-  void append(JobBatch& other) noexcept {
-    jobs.append(other.jobs);
-    size += std::exchange(other.size, 0);
-  }
-};
 
 class RunQueue {
  public:

@@ -124,11 +124,6 @@ void join_task(FutureCore& task) {
       throw;
     }
   }
-  // The worker may be the last to let go of the task. If it freed the exception too, a user's
-  // ThreadSanitizer would report that, for it cannot see the count inside the standard library.
-  if (task.settle() == State::exceptional) {
-    std::rethrow_exception(task.take_error());
-  }
 }
 
 }  // namespace detail

@@ -39,25 +39,21 @@ StallWatch::StallWatch(WorkerTeam& team, Nanoseconds threshold, Handler handler)
 void StallWatch::tick(Deadline time) noexcept {
   for (const auto& worker : team_.workers()) {
     Seen& seen = seen_[worker->index()];
-    const std::uint64_t turns = worker->counters().turns.get();
-    if (std::exchange(seen.turns, turns) != turns || !team_.idle().is_busy(worker->index()) ||
-        seen.since == never) {
-      suppressed_ += seen.counted && !seen.reported ? 1 : 0;
-      seen.since = time;
-      seen.counted = seen.reported = false;
-    }
-    if (seen.reported || time - seen.since < threshold_) {
+    const bool owed = seen.stall.is_counted() && !seen.reported;
+    const bool busy = team_.idle().is_busy(worker->index());
+    const Nanoseconds held = seen.stall.sample(busy, worker->counters().turns, time);
+    if (held < threshold_) {
+      suppressed_ += owed ? 1 : 0;
+      seen.reported = false;
       continue;
     }
-    if (!std::exchange(seen.counted, true)) {
-      seen.stalls.add();
-    }
+    seen.stall.count();
     // A stall that outlasts the quiet time is still reported, so a hang is never hidden.
-    if (time >= quiet_until_) {
+    if (!seen.reported && time >= quiet_until_) {
       seen.reported = true;
       quiet_until_ = later(time, threshold_);
       try {
-        report(*worker, time - seen.since);
+        report(*worker, held);
       } catch (...) {
         report_unobserved(std::current_exception());
       }

@@ -7,7 +7,7 @@
 #include <functional>
 #include <vector>
 
-#include "counter.hpp"
+#include "standstill.hpp"
 #include "worker_team.hpp"
 
 namespace cofuture::detail {
@@ -20,15 +20,12 @@ class StallWatch {
 
   void tick(Deadline time) noexcept;
 
-  std::uint64_t count(std::size_t worker) const noexcept { return seen_[worker].stalls.get(); }
+  std::uint64_t count(std::size_t worker) const noexcept { return seen_[worker].stall.total(); }
 
  private:
   struct Seen {
-    std::uint64_t turns = 0;
-    Deadline since = never;
-    bool counted = false;   // The present stall is in `stalls`.
-    bool reported = false;  // And the handler has been told of it.
-    Counter stalls;
+    Standstill stall;
+    bool reported = false;  // The handler has been told of the present one.
   };
 
   void report(Worker& worker, Nanoseconds held);

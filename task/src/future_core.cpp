@@ -187,11 +187,6 @@ const std::exception_ptr& FutureCore::observe_error() noexcept {
   return error_;
 }
 
-std::exception_ptr FutureCore::take_error() noexcept {
-  observe_error();
-  return std::exchange(error_, nullptr);
-}
-
 void FutureCore::check_value_slowly() {
   const State outcome = settle();
   if (outcome == State::exceptional) {

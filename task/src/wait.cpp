@@ -53,9 +53,9 @@ void Wait::post() noexcept {
 void Wait::run() noexcept {
   end();
   if (context_ != nullptr) {
-    drive(*frame_);
+    drive(*static_cast<Frame*>(coroutine_));
   } else {
-    std::coroutine_handle<>::from_address(foreign_).resume();
+    std::coroutine_handle<>::from_address(coroutine_).resume();
   }
 }
 

@@ -38,8 +38,8 @@ struct Frame {
   bool ignores_interrupt = false;  // Starts even if its awaiter is interrupted, as shield() must.
 };
 
-/// Resumes `frame` and then each successor, until one really waits or the budget ends.
-void drive(Frame& frame) noexcept;
+/// Resumes `first` and then each successor, until one really waits or the budget ends.
+void drive(Frame& first) noexcept;
 
 inline std::uintptr_t stack_position() noexcept {
   return reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));

@@ -19,6 +19,7 @@ class FutureCore : public Job, public CacheAllocated {
 
   FutureCore(const FutureCore&) = delete;
   FutureCore& operator=(const FutureCore&) = delete;
+  virtual ~FutureCore();
 
   FutureState& word() noexcept { return state_; }
   State state() const noexcept { return state_.load().state(); }
@@ -75,16 +76,12 @@ class FutureCore : public Job, public CacheAllocated {
   /// For an `exceptional` task. Its failure then counts as seen.
   const std::exception_ptr& observe_error() noexcept;
 
-  /// The same for the only reader that the task will ever have.
-  std::exception_ptr take_error() noexcept;
-
   void set_name(std::string_view name);
   std::string name() const;
 
  protected:
   /// `initial` has the first references and flags.
   explicit FutureCore(Word initial) noexcept : state_(initial) { context_.task = this; }
-  virtual ~FutureCore();
 
   /// Calls the body. Unless `again`, this is its last call, and its value is kept.
   virtual void call_body(bool /*again*/) {}

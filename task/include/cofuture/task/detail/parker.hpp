@@ -6,6 +6,7 @@
 #include <cofuture/task/detail/time.hpp>
 #include <concepts>
 #include <cstdint>
+#include <utility>
 
 namespace cofuture::detail {
 
@@ -24,7 +25,7 @@ class Spinner {
 
   // The three steps of spin(), for a caller that judges success in its own way.
 
-  bool wants_to_spin() noexcept { return skips_ == 0 || skips_-- == 0; }
+  bool wants_to_spin() noexcept { return std::exchange(skips_, skips_ > 0 ? skips_ - 1 : 0) == 0; }
 
   template <std::predicate Ready>
   static bool spin_until(Ready ready, Deadline deadline) noexcept {

@@ -22,19 +22,19 @@ class Slot {
   template <std::invocable F>
   void fill(F&& make) {
     clear();
-    ::new (static_cast<void*>(std::addressof(value_))) Value(std::forward<F>(make)());
+    ::new (static_cast<void*>(std::addressof(value))) Value(std::forward<F>(make)());
     if constexpr (needs_destruction) {
       filled_ = true;
     }
   }
 
-  T& get() noexcept { return value_; }
-  T take() { return std::move(value_); }
+  T& get() noexcept { return value; }
+  T take() { return std::move(value); }
 
   void clear() noexcept {
     if constexpr (needs_destruction) {
       if (std::exchange(filled_, false)) {
-        value_.~Value();
+        value.~Value();
       }
     }
   }
@@ -44,7 +44,7 @@ class Slot {
   static constexpr bool needs_destruction = !std::is_trivially_destructible_v<T>;
 
   union {
-    Value value_;
+    Value value;
   };
   [[no_unique_address]] std::conditional_t<needs_destruction, bool, std::monostate> filled_{};
 };

@@ -71,7 +71,6 @@ class ValueCore : public FutureCore {
 
  protected:
   using FutureCore::FutureCore;
-  ~ValueCore() override = default;
 
   [[no_unique_address]] Slot<T> slot_;
 

@@ -41,8 +41,8 @@ class Wait : public Job {
   /// Whether an interrupt ended the wait, which then took nothing from its source.
   bool interrupted() const noexcept { return interrupted_; }
 
-  /// The waiting Task, or null for a thread or a foreign coroutine.
-  const Frame* waiting_frame() const noexcept { return frame_; }
+  /// The waiting Task, or null for a thread. Only for a wait that is in a scope.
+  const Frame* waiting_frame() const noexcept { return static_cast<const Frame*>(coroutine_); }
 
   /// Null for a foreign coroutine, which has no executor and cannot be interrupted.
   Context* context() const noexcept { return context_; }
@@ -76,11 +76,11 @@ class Wait : public Job {
   virtual bool withdraw() noexcept = 0;
 
   void bind(Frame& frame, Context& context) noexcept {
-    frame_ = &frame;
+    coroutine_ = &frame;
     context_ = &context;
   }
   void bind(std::coroutine_handle<> foreign) noexcept {
-    foreign_ = foreign.address();
+    coroutine_ = foreign.address();
     context_ = nullptr;
   }
 
@@ -101,10 +101,7 @@ class Wait : public Job {
   void post() noexcept;
 
   Context* context_ = nullptr;
-  union {  // `foreign_` only while `context_` is null.
-    Frame* frame_ = nullptr;
-    void* foreign_;
-  };
+  void* coroutine_ = nullptr;  // A Frame, or a foreign handle's address if `context_` is null.
   bool waiting_ = false;
   bool interrupted_ = false;
 };
