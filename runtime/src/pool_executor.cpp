@@ -80,7 +80,7 @@ void PoolExecutor::advance(Phase phase) noexcept {
 
 void PoolExecutor::abort_tasks(Lock& lock) noexcept {
   const PoolVisit visit(*this);
-  CountedQueue queued;
+  JobBatch queued;
   while (backlog_.callables() > 0) {
     queued.push(dequeue());
   }
@@ -106,7 +106,7 @@ void PoolExecutor::abort_tasks(Lock& lock) noexcept {
   coroutines_.advance(Phase::aborting);
   const std::size_t cancelled = queued.size;
   while (queued.size > 0) {
-    const HeldCore callable(&static_cast<FutureCore&>(queued.pop()));
+    const HeldCore callable(&static_cast<FutureCore&>(*queued.pop()));
     callable->shut_down();
   }
   lock.lock();
