@@ -16,13 +16,23 @@ template <FutureValue T>
 struct ChildTask {
   explicit ChildTask(Task<T>& task)
       : core(new CoroutineCore<T>(consume(task))), future(FutureAccess::adopt<T>(*core)) {}
+  ChildTask(const ChildTask&) = delete;
+  ChildTask& operator=(const ChildTask&) = delete;
 
-  void start(Scheduler& scheduler, Context& parent) const {
+  ~ChildTask() {
+    if (!started) [[unlikely]] {
+      core->drop_hold();  // No executor took it over.
+    }
+  }
+
+  void start(Scheduler& scheduler, Context& parent) {
+    started = true;
     start_child(*core, core->record(), scheduler, parent);
   }
 
   CoroutineCore<T>* core;
   FutureTask<T> future;
+  bool started = false;
 };
 
 }  // namespace cofuture::detail
