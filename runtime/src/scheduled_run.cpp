@@ -45,13 +45,18 @@ bool run_inside(FutureCore* task, Repeat repeat) {
   return false;
 }
 
+/// Lazy, so that nothing can fail between the submission and the wait for it.
+Task<bool> run_on_pool(FutureCore* task, Repeat repeat) {
+  co_return co_await submit(run_inside, task, repeat);
+}
+
 Task<> follow(SchedulePlan plan, Deadline start, OwedTask task, std::stop_token ended) {
   const std::stop_callback on_shutdown(ended, Interrupt{&thread_state().context->scope});
   for (Deadline due = later(start, plan.first);;) {
     co_await sleep_until(due);
     try {
       // Shielded, since the run borrows `task`, and a shutdown lets it finish.
-      const bool again = co_await shield(submit(run_inside, task.get(), plan.repeat));
+      const bool again = co_await shield(run_on_pool(task.get(), plan.repeat));
       if (!again) {
         co_return;
       }
@@ -79,12 +84,16 @@ void start_schedule(RuntimeCore& runtime, FutureCore& task, const SchedulePlan& 
                                : "a schedule's gap must be positive");
   }
   task.word().set(FutureState::submitted);
-  const FutureTask<> driver =
-      runtime.spawn(follow(plan, runtime.now(), owe(task), runtime.schedules_ended()));
+  Task<> steps = follow(plan, runtime.now(), owe(task), runtime.schedules_ended());
+  auto* core = new CoroutineCore<void>(consume(steps));
+  const FutureTask<> driver = FutureAccess::adopt<void>(*core);
+  HeldCore unstarted(core);
   try {
     driver.set_name("schedule");
     // Only an interrupt, so that a driver that is about to end anyway counts as succeeded.
     when_done(task, [driver](FutureCore&) { FutureAccess::core(driver).shut_down(); });
+    // Last, so that a call that throws has run nothing.
+    ExecutorAccess::start(runtime, *unstarted.release(), &core->record());
   } catch (...) {
     driver.cancel();
     throw;
