@@ -14,9 +14,8 @@
 namespace cofuture::detail {
 namespace {
 
-namespace fs = std::filesystem;
-
-std::string read_file(const fs::path& path) {
+// Paths are strings: in libstdc++ 12, appending to a filesystem::path crashes if memory runs out.
+std::string read_file(const std::string& path) {
   std::string text;
   std::ifstream file(path);
   std::getline(file, text, '\0');
@@ -47,10 +46,10 @@ bool has_cpu_controller(std::string_view controllers) noexcept {
   return false;
 }
 
-std::optional<std::size_t> quota_of(const fs::path& group, bool version2) {
-  return parse_cpu_quota(version2 ? read_file(group / "cpu.max")
-                                  : read_file(group / "cpu.cfs_quota_us") + " " +
-                                        read_file(group / "cpu.cfs_period_us"));
+std::optional<std::size_t> quota_of(const std::string& group, bool version2) {
+  return parse_cpu_quota(version2 ? read_file(group + "/cpu.max")
+                                  : read_file(group + "/cpu.cfs_quota_us") + " " +
+                                        read_file(group + "/cpu.cfs_period_us"));
 }
 
 std::size_t affinity_cpus() noexcept {
@@ -72,7 +71,7 @@ std::optional<std::size_t> parse_cpu_quota(std::string_view text) noexcept {
   return (*quota - 1) / *period + 1;
 }
 
-std::optional<std::size_t> cgroup_cpus(std::string_view membership, const fs::path& mount) {
+std::optional<std::size_t> cgroup_cpus(std::string_view membership, const std::string& mount) {
   std::optional<std::size_t> tightest;
   while (!membership.empty()) {
     std::string_view line = take_field(membership, '\n');
@@ -83,9 +82,9 @@ std::optional<std::size_t> cgroup_cpus(std::string_view membership, const fs::pa
       continue;
     }
     // In a container the mount's root is our own group, so a path that is not there does no harm.
-    fs::path group = version2 ? mount : mount / "cpu";
+    std::string group = version2 ? mount : mount + "/cpu";
     for (std::string_view name; name != ".."; name = take_field(line, '/')) {
-      group /= name;
+      group.append("/").append(name);
       if (const auto cpus = quota_of(group, version2)) {
         tightest = std::min(*cpus, tightest.value_or(*cpus));
       }

@@ -2,8 +2,8 @@
 #pragma once
 
 #include <cstddef>
-#include <filesystem>
 #include <optional>
+#include <string>
 #include <string_view>
 
 namespace cofuture::detail {
@@ -14,8 +14,7 @@ std::size_t available_cpus();
 /// The tightest quota of the cgroups, version 1 or 2, that `membership` names and of their
 /// ancestors, rounded up to whole CPUs. `membership` is the text of /proc/self/cgroup, and `mount`
 /// stands for /sys/fs/cgroup. What is missing or malformed sets no limit.
-std::optional<std::size_t> cgroup_cpus(std::string_view membership,
-                                       const std::filesystem::path& mount);
+std::optional<std::size_t> cgroup_cpus(std::string_view membership, const std::string& mount);
 
 /// Reads "<quota> <period>", as in cpu.max.
 std::optional<std::size_t> parse_cpu_quota(std::string_view text) noexcept;
