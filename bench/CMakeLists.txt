@@ -18,7 +18,7 @@ target_include_directories(bench_harness PRIVATE .)
 target_link_libraries(bench_harness PUBLIC benchmark::benchmark)
 
 # A program for each area, so that tuning one workload recompiles one file.
-foreach(area combinator coroutine future io scale)
+foreach(area combinator coroutine future io rescue scale)
   cofuture_add_bench_program(bench_${area} cases/${area}_cases.cpp bench_harness cofuture::cofuture)
 endforeach()
 cofuture_add_bench_program(bench_echo_server echo/server.cpp cofuture::cofuture)

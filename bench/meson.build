@@ -2,7 +2,7 @@
 google_benchmark = dependency('benchmark')
 bench_harness = static_library('bench_harness', 'cases/harness.cpp', dependencies: google_benchmark)
 
-foreach area : ['combinator', 'coroutine', 'future', 'io', 'scale']
+foreach area : ['combinator', 'coroutine', 'future', 'io', 'rescue', 'scale']
   executable('bench_' + area, 'cases' / area + '_cases.cpp',
     link_whole: bench_harness, dependencies: [cofuture_dep, google_benchmark])
 endforeach

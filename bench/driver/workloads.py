@@ -20,6 +20,12 @@ LATENCY = (
     Metric("p999_us", "p99.9", "µs"),
 )
 
+DELAYS = (
+    Metric("timer_ms", "timer", "ms"),
+    Metric("socket_ms", "socket", "ms"),
+    Metric("ready_ms", "ready task", "ms"),
+)
+
 ONCE = 0.01
 
 COFUTURE = EchoServer(OURS, "bench_echo_server")
@@ -63,6 +69,7 @@ class Catalogue:
         return {
             "in-process": list(self._in_process()),
             "network": list(self._network()),
+            "rescue": list(self._rescue()),
             "files": list(self._files()),
             "quiet": list(self._quiet()),
             "scaling": list(self._scaling()),
@@ -126,6 +133,12 @@ class Catalogue:
 
         job = self._job("io", "echo_round_trip", 5_000, 2)
         yield _versus(job, "64-byte echo between two tasks of one runtime", ())
+
+    def _rescue(self) -> Iterator[Workload]:
+        for case, backend in (("rescue", "io_uring"), ("rescue_on_epoll", "epoll")):
+            job = self._job("rescue", case, 1000, 2)
+            title = f"worst delay beside a task that computes or blocks for a second, on {backend}"
+            yield _versus(job, title, (), metrics=DELAYS, effort=0.6)
 
     def _files(self) -> Iterator[Workload]:
         job = self._job("io", "file_read", 1024, 4)
