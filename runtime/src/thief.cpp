@@ -33,7 +33,8 @@ Job* Thief::look() noexcept {
 }
 
 Job* Thief::rob(Worker& victim, Victim& seen) noexcept {
-  constexpr std::size_t long_queue = 8;
+  constexpr std::size_t long_queue = 64;
+  constexpr std::size_t deep_recursion = 8;
   const std::size_t queued = victim.queue().size();
   if (seen.queue.update(queued, victim.queue().generation(), activity_) || queued >= long_queue) {
     JobBatch loot = victim.queue().steal();
@@ -46,7 +47,8 @@ Job* Thief::rob(Worker& victim, Victim& seen) noexcept {
     }
   }
   const std::size_t forked = victim.forks().size();
-  if (seen.forks.update(forked, victim.forks().generation(), activity_) || forked >= long_queue) {
+  if (seen.forks.update(forked, victim.forks().generation(), activity_) ||
+      forked >= deep_recursion) {
     Job* job = victim.forks().steal();
     self_.counters().steals.add(job != nullptr ? 1 : 0);
     return job;

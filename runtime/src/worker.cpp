@@ -79,7 +79,7 @@ void Worker::post(Job& job) noexcept {
   }
 }
 
-void Worker::run_job(Job& job) noexcept {
+[[gnu::always_inline]] inline void Worker::run_job(Job& job) noexcept {
   ThreadState& thread = thread_state();
   const std::size_t forks_before = forks().size();
   thread.yielded = false;

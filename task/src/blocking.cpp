@@ -83,11 +83,4 @@ void block_until(Deadline deadline, const std::stop_token& token) {
   }
 }
 
-void FutureWait::resolve_interrupt() const {
-  // A finished future is delivered, but not so often that a loop over one outlives its timeout.
-  if (core_->state() == State::pending || !context()->scope.tolerate_finished_await()) {
-    throw_interrupted();
-  }
-}
-
 }  // namespace cofuture::detail

@@ -55,13 +55,9 @@ void Executor::execute(detail::FutureCore& core) {
   });
 }
 
-Executor& detail::home_executor(const char* call) {
-  const Context* context = thread_state().context;
-  if (context == nullptr || context->home == nullptr) [[unlikely]] {
-    throw std::logic_error(std::string("cofuture::") + call +
-                           "() was called outside a runtime's task; write runtime." + call + "()");
-  }
-  return *context->home;
+void detail::throw_no_home(const char* call) {
+  throw std::logic_error(std::string("cofuture::") + call +
+                         "() was called outside a runtime's task; write runtime." + call + "()");
 }
 
 }  // namespace cofuture

@@ -44,13 +44,16 @@ void drive(Frame& first) noexcept {
   const EnterContext restore(nullptr);
   const int outer_budget = std::exchange(thread.budget, full_budget);
   const auto outer_floor = std::exchange(thread.stack_floor, stack_position() - stack_share);
-  Activity unwatched;
-  Activity& activity = thread.activity != nullptr ? *thread.activity : unwatched;
-  activity.begin_job(first.context->task, first.location);
+  Activity* const activity = thread.activity;
+  if (activity != nullptr) {
+    activity->begin_job(first.context->task, first.location);
+  }
   Frame* frame = &first;
   do {
     thread.context = frame->context;
-    activity.resumed_at.store(frame->location, relaxed);
+    if (activity != nullptr) {
+      activity->resumed_at.store(frame->location, relaxed);
+    }
     frame->self.resume();
     frame = std::exchange(thread.next, nullptr);
     if (frame == nullptr) {

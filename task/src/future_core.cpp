@@ -1,4 +1,6 @@
+#include <cofuture/task/detail/activity.hpp>
 #include <cofuture/task/detail/coroutine_core.hpp>
+#include <cofuture/task/detail/fork_queue.hpp>
 #include <cofuture/task/detail/future_core.hpp>
 #include <cofuture/task/detail/value_core.hpp>
 #include <cofuture/task/errors.hpp>
@@ -23,14 +25,15 @@ struct FutureCore::Name {
   std::string text;
 };
 
-FutureCore::~FutureCore() {
+void FutureCore::free_extras() noexcept {
   LocalBinding::drop(context_.locals);
   delete name_.load(relaxed);
 }
 
 void FutureCore::run() noexcept {
   if (state_.try_start(0)) {
-    finish(invoke(false));
+    invoke(false);
+    publish();
   } else {
     drop_hold();
   }
@@ -39,7 +42,8 @@ void FutureCore::run() noexcept {
 // The hold lets the body, or a callback, destroy the handle that this was called through.
 void FutureCore::run_here() noexcept {
   if (state_.load().has(FutureState::callable) && state_.try_start(FutureState::hold)) {
-    finish(invoke(false));
+    invoke(false);
+    publish();
   }
 }
 
@@ -50,51 +54,86 @@ bool FutureCore::run_and_reset() {
   if (!state_.load().has(FutureState::callable) || !state_.try_start(FutureState::hold)) {
     return false;
   }
-  std::exception_ptr error = invoke(true);
-  if (!error && state_.try_reset()) {
+  invoke(true);
+  if (!error_ && state_.try_reset()) {
     drop_hold();
     return true;
   }
-  finish(std::move(error));
+  publish();
   return false;
 }
 
-std::exception_ptr FutureCore::invoke(bool again) noexcept {
+[[gnu::always_inline]] inline void FutureCore::invoke(bool again) noexcept {
   const Context* outer = thread_state().context;
   context_.home = outer != nullptr ? outer->home : nullptr;
   const EnterContext inside(&context_);
   try {
     call_body(again);
-    return nullptr;
   } catch (...) {
-    return std::current_exception();
+    error_ = std::current_exception();
   }
 }
 
 void FutureCore::finish(std::exception_ptr error) noexcept {
-  const State outcome = outcome_of(error);
-  if (error) {
+  if (error) [[unlikely]] {
     error_ = std::move(error);
   }
+  publish();
+}
+
+Frame* FutureCore::finish_and_hand_over(std::exception_ptr error) noexcept {
+  ThreadState& thread = thread_state();
+  // The context dies with the future, and callbacks may run before drive() leaves it.
+  thread.context = nullptr;
+  if (thread.forks == nullptr || !thread.forks->serves(context_.scheduler)) {
+    finish(std::move(error));
+    return nullptr;
+  }
+  thread.ending = this;
+  finish(std::move(error));
+  thread.ending = nullptr;
+  Wait* heir = std::exchange(thread.heir, nullptr);
+  if (heir == nullptr) {
+    return nullptr;
+  }
+  heir->end();
+  Frame* frame = heir->waiting_frame();
+  if (Activity* activity = thread.activity) {
+    activity->end_job();
+    activity->begin_job(frame->context->task, frame->location);
+  }
+  return frame;
+}
+
+[[gnu::always_inline]] inline void FutureCore::publish() noexcept {
+  const State outcome = outcome_of(error_);
   release_body();
   const auto after = state_.try_finish(outcome);
-  if (!after) {
-    // A cancel won, so nobody will read the outcome.
-    destroy_value();
-    error_ = nullptr;
-    announce_stop();
-    drop_hold();
+  if (!after) [[unlikely]] {
+    discard_outcome();
   } else if (after->has(FutureState::watched | FutureState::stop_watched)) {
-    if (after->has(FutureState::watched)) {
-      waiters_.close();
-    }
-    if (after->has(FutureState::stop_watched)) {
-      stop_waiters_.close();
-    }
-    drop_hold();
+    wake_waiters(*after);
   } else if (after->unreferenced()) {
     destroy();
   }
+}
+
+// A cancel won, so nobody will read the outcome.
+void FutureCore::discard_outcome() noexcept {
+  destroy_value();
+  error_ = nullptr;
+  announce_stop();
+  drop_hold();
+}
+
+void FutureCore::wake_waiters(FutureState::Snapshot finished) noexcept {
+  if (finished.has(FutureState::watched)) {
+    waiters_.close();
+  }
+  if (finished.has(FutureState::stop_watched)) {
+    stop_waiters_.close();
+  }
+  drop_hold();
 }
 
 bool FutureCore::fail(std::exception_ptr error) noexcept {
@@ -147,9 +186,11 @@ void FutureCore::release_seen_error() noexcept {
   }
 }
 
-void FutureCore::release_body() noexcept {
+inline void FutureCore::release_body() noexcept {
   destroy_body();
-  LocalBinding::drop(std::exchange(context_.locals, nullptr));
+  if (context_.locals != nullptr) [[unlikely]] {
+    LocalBinding::drop(std::exchange(context_.locals, nullptr));
+  }
 }
 
 void FutureCore::announce_stop() noexcept {
@@ -158,7 +199,7 @@ void FutureCore::announce_stop() noexcept {
   }
 }
 
-void FutureCore::destroy() noexcept {
+void FutureCore::settle_affairs() noexcept {
   const auto last = state_.load();
   if (last.state() == State::pending) {
     // Dropped without ever running. Only callbacks can be waiting.
@@ -170,7 +211,6 @@ void FutureCore::destroy() noexcept {
   } else if (last.state() == State::exceptional && !last.has(FutureState::observed)) {
     report_unobserved(error_);
   }
-  delete this;
 }
 
 State FutureCore::settle() const noexcept {

@@ -1,4 +1,4 @@
-// In place of task/src/parker.cpp and task/src/thread_state.cpp.
+// In place of parker.cpp, thread_state.cpp and frame_cache.cpp of task/src.
 #include <cofuture/task/detail/parker.hpp>
 #include <cofuture/task/detail/thread_state.hpp>
 
@@ -7,8 +7,10 @@ namespace cofuture::detail {
 constinit thread_local ThreadState thread_state_storage;
 
 // The cache never opens, so the checker sees each free.
-void FrameCache::deallocate_uncached(void* memory) noexcept {
-  CHECK(!opened_);
+void* FrameCache::allocate_uncached(std::size_t index) { return ::operator new(size_of(index)); }
+
+void FrameCache::deallocate_uncached(void* memory, std::size_t /*index*/) noexcept {
+  CHECK(phase_ == Phase::unused);
   ::operator delete(memory);
 }
 

@@ -153,8 +153,16 @@ struct ExecutorAccess {
   static std::weak_ptr<Executor> lifetime(Executor& executor) { return executor.lifetime(); }
 };
 
+[[noreturn]] void throw_no_home(const char* call);
+
 /// The executor of the calling task. Throws std::logic_error, naming `call`, if it has none.
-Executor& home_executor(const char* call);
+inline Executor& home_executor(const char* call) {
+  const Context* context = thread_state().context;
+  if (context == nullptr || context->home == nullptr) [[unlikely]] {
+    throw_no_home(call);
+  }
+  return *context->home;
+}
 
 }  // namespace detail
 

@@ -125,13 +125,15 @@ class FutureTask {
 
   /// Blocks until the task is done, and returns its value, rethrows its exception or throws
   /// CancelledError. The reference lasts as long as any handle.
-  Reference get(const std::stop_token& token = {}) const& {
+  Reference get() const& { return done().read(); }
+  Reference get(const std::stop_token& token) const& {
     return done_by(detail::never, token).read();
   }
 
   /// The same by value: moved if this is the last handle or `T` cannot be copied, and else copied.
   /// After a move, readers get std::logic_error.
-  T get(const std::stop_token& token = {}) && { return done_by(detail::never, token).take(); }
+  T get() && { return done().take(); }
+  T get(const std::stop_token& token) && { return done_by(detail::never, token).take(); }
 
   /// As get(), but throws TimeoutError when the time is up. A timeout that is not positive polls.
   Reference get_for(detail::Duration auto timeout, const std::stop_token& token = {}) const& {
@@ -208,6 +210,10 @@ class FutureTask {
 
   bool block(detail::Deadline deadline, const std::stop_token& token) const {
     return core().word().load().settled() || detail::block_until_done(*core_, deadline, token);
+  }
+
+  detail::ValueCore<T>& done() const {
+    return core().word().load().settled() ? *core_ : done_by(detail::never, {});
   }
 
   detail::ValueCore<T>& done_by(detail::Deadline deadline, const std::stop_token& token) const {

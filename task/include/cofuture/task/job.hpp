@@ -10,7 +10,7 @@ class Job {
   virtual void run() noexcept = 0;
 
   /// Free for the executor's use, as a queue's link, from the post until run() is called.
-  Job* next = nullptr;
+  Job* next;
 
  protected:
   Job() = default;

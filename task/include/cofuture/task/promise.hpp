@@ -91,8 +91,16 @@ class Promise {
   /// Returns false, and leaves `value` alone, if the future is done already. If storing the value
   /// throws, the future fails with that exception.
   template <std::convertible_to<T> U = T>
+    requires(!std::is_arithmetic_v<T>)
   bool set_value(U&& value) const {
     return core().set([&]() -> T { return std::forward<U>(value); });
+  }
+
+  /// The same for a number, which is converted at the call.
+  bool set_value(std::conditional_t<std::is_arithmetic_v<T>, T, int> value) const
+    requires std::is_arithmetic_v<T>
+  {
+    return core().set([=] { return value; });
   }
 
   bool set_value() const

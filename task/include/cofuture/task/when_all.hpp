@@ -14,7 +14,7 @@ class AllOfTuple : public TupleJoin<Ts...> {
   using Tasks = std::tuple<Task<Ts>...>;
   using Value = std::tuple<NonVoid<Ts>...>;
 
-  AllOfTuple(Frame& parent, Tasks& tasks)
+  [[gnu::always_inline]] AllOfTuple(Frame& parent, Tasks& tasks)
       : TupleJoin<Ts...>(parent, Join::EndsOn::first_failure, tasks) {}
 
   COFUTURE_SUSPEND_POINT bool await_suspend(std::coroutine_handle<> /*parent*/) noexcept {

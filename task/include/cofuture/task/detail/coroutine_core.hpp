@@ -68,10 +68,7 @@ class CoroutineCore final : public ValueCore<T>, Completion {
     }
     task_.reset();
     retire(error);
-    // The context dies with the future, and callbacks may run before drive() leaves it.
-    thread_state().context = nullptr;
-    this->finish(std::move(error));
-    return nullptr;
+    return this->finish_and_hand_over(std::move(error));
   }
 
   void retire(const std::exception_ptr& error) noexcept {

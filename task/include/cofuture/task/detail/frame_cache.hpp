@@ -9,8 +9,13 @@ namespace cofuture::detail {
 
 /// One thread's spare blocks for frames and futures, a bounded number of each size. Every block
 /// comes from operator new, so any thread may free one that another allocated.
+///
+/// When one thread allocates what another frees, full lists pass between them through a small
+/// shared depot. Otherwise the two would meet in malloc's lock for every block.
 class FrameCache {
  public:
+  static constexpr std::size_t classes = 64;
+
   void* allocate(std::size_t size) {
     const std::size_t index = class_of(size);
     if (index >= classes) [[unlikely]] {
@@ -18,7 +23,7 @@ class FrameCache {
     }
     Block* block = free_[index];
     if (block == nullptr) [[unlikely]] {
-      return ::operator new(size_of(index));
+      return allocate_uncached(index);
     }
     free_[index] = block->next;
     ++room_[index];
@@ -29,7 +34,7 @@ class FrameCache {
     const std::size_t index = class_of(size);
     // ASan must see each free. Its builds still round sizes alike, so they mix with plain ones.
     if (address_sanitizer || index >= classes || room_[index] == 0) [[unlikely]] {
-      deallocate_uncached(memory);
+      deallocate_uncached(memory, index);
       return;
     }
     --room_[index];
@@ -41,19 +46,23 @@ class FrameCache {
     Block* next;
   };
 
-  static constexpr std::size_t classes = 64;
   static constexpr std::size_t step = 16;
 
   // Sizes are 8 short of a multiple of 16, which is what malloc can give without waste.
   static constexpr std::size_t class_of(std::size_t size) noexcept { return (size + 7) / step; }
   static constexpr std::size_t size_of(std::size_t index) noexcept { return index * step + 8; }
 
-  /// Also opens the cache on first use, and arranges for the thread's exit to empty it.
-  void deallocate_uncached(void* memory) noexcept;
+  static std::uint16_t capacity_of(std::size_t index) noexcept;
+
+  void* allocate_uncached(std::size_t index);
+  void deallocate_uncached(void* memory, std::size_t index) noexcept;
+
+  /// Also arranges for the thread's exit to empty the cache.
+  void open() noexcept;
 
   Block* free_[classes] = {};
   std::uint16_t room_[classes] = {};  // All zero until the cache opens, and after it closes.
-  bool opened_ = false;
+  enum class Phase : std::uint8_t { unused, open, closed } phase_ = Phase::unused;
 };
 
 }  // namespace cofuture::detail

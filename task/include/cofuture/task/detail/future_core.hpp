@@ -19,7 +19,12 @@ class FutureCore : public Job, public CacheAllocated {
 
   FutureCore(const FutureCore&) = delete;
   FutureCore& operator=(const FutureCore&) = delete;
-  virtual ~FutureCore();
+
+  virtual ~FutureCore() {
+    if (context_.locals != nullptr || name_.load(relaxed) != nullptr) [[unlikely]] {
+      free_extras();
+    }
+  }
 
   FutureState& word() noexcept { return state_; }
   State state() const noexcept { return state_.load().state(); }
@@ -100,6 +105,10 @@ class FutureCore : public Job, public CacheAllocated {
   /// the value is stored.
   void finish(std::exception_ptr error) noexcept;
 
+  /// The same at the end of a coroutine, whose job is then over. On a worker, a sole waiter of the
+  /// same runtime need not go through the queue: its frame is returned, for drive() to resume.
+  Frame* finish_and_hand_over(std::exception_ptr error) noexcept;
+
  private:
   void drop(Word reference) noexcept {
     if (state_.drop(reference)) {
@@ -107,11 +116,22 @@ class FutureCore : public Job, public CacheAllocated {
     }
   }
 
-  std::exception_ptr invoke(bool again) noexcept;
+  void destroy() noexcept {
+    if (state() != State::normal) [[unlikely]] {
+      settle_affairs();
+    }
+    delete this;
+  }
+
+  void invoke(bool again) noexcept;
+  void publish() noexcept;
+  void discard_outcome() noexcept;
+  void wake_waiters(FutureState::Snapshot finished) noexcept;
   void release_seen_error() noexcept;
   void release_body() noexcept;
   void announce_stop() noexcept;
-  void destroy() noexcept;
+  void settle_affairs() noexcept;
+  void free_extras() noexcept;
   void check_value_slowly();
 
   FutureState state_;

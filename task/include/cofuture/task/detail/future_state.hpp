@@ -85,27 +85,20 @@ class FutureState {
 
   /// Claims the body, and adds `extra`: a hold, or for a Promise also `completing`.
   bool try_start(Word extra) noexcept {
-    return update([=](Snapshot now) -> std::optional<Word> {
-             return now.startable() ? std::optional(now.word + running + extra) : std::nullopt;
-           })
+    return update([](Snapshot now) { return now.startable(); },
+                  [=](Snapshot now) { return now.word + running + extra; })
         .has_value();
   }
 
   /// Gives the body back after run_and_reset(). Fails if the task was cancelled meanwhile.
   bool try_reset() noexcept {
-    return update([](Snapshot now) -> std::optional<Word> {
-             return now.settled() ? std::nullopt : std::optional(now.word - running);
-           })
-        .has_value();
+    return update(is_unsettled, [](Snapshot now) { return now.word - running; }).has_value();
   }
 
   /// Publishes the outcome of a body that is destroyed, unless a cancel came first. With nobody
   /// to wake it also drops the runner's hold. Returns the new word.
   std::optional<Snapshot> try_finish(State outcome) noexcept {
-    return update([=](Snapshot now) -> std::optional<Word> {
-      if (now.settled()) {
-        return std::nullopt;
-      }
+    return update(is_unsettled, [=](Snapshot now) {
       const Word next = (now.word & ~(state_bits | running)) | static_cast<Word>(outcome) | stopped;
       return now.has(watched | stop_watched) ? next : next - hold;
     });
@@ -119,10 +112,8 @@ class FutureState {
   /// Moves to `cancelled` or `interrupting`, and takes a hold.
   std::optional<Cancel> try_cancel(State target) noexcept {
     bool owns_body = false;
-    const auto after = update([&](Snapshot now) -> std::optional<Word> {
-      if (now.state() != State::pending) {
-        return std::nullopt;
-      }
+    const auto is_pending = [](Snapshot now) { return now.state() == State::pending; };
+    const auto after = update(is_pending, [&](Snapshot now) {
       owns_body = !now.has(running);
       return (now.word | static_cast<Word>(target) | running) + hold;
     });
@@ -136,12 +127,16 @@ class FutureState {
   Snapshot stop() noexcept { return {word_.fetch_xor(running | stopped, release)}; }
 
  private:
-  template <std::invocable<Snapshot> Step>
-  std::optional<Snapshot> update(Step step) noexcept {
+  static bool is_unsettled(Snapshot now) noexcept { return !now.settled(); }
+
+  /// Takes `step` if the word is `allowed` to, and returns the new word.
+  template <std::predicate<Snapshot> Allowed, std::invocable<Snapshot> Step>
+  [[gnu::always_inline]] std::optional<Snapshot> update(Allowed allowed, Step step) noexcept {
     Word now = word_.load(relaxed);
-    while (const std::optional<Word> next = step(Snapshot{now})) {
-      if (word_.compare_exchange_weak(now, *next, acq_rel, relaxed)) {
-        return Snapshot{*next};
+    while (allowed(Snapshot{now})) {
+      const Word next = step(Snapshot{now});
+      if (word_.compare_exchange_weak(now, next, acq_rel, relaxed)) [[likely]] {
+        return Snapshot{next};
       }
     }
     return std::nullopt;

@@ -33,7 +33,7 @@ class FutureWait : public Wait, Waiter {
   const char* describe() const noexcept final { return "a future"; }
   bool subscribe() noexcept final { return core_->add_waiter(*this); }
   bool withdraw() noexcept final { return core_->remove_waiter(*this); }
-  void notify(bool /*happened*/) noexcept final { wake(); }
+  void notify(bool happened) noexcept final;
 
   FutureCore* core_;
 };

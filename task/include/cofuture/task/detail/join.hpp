@@ -92,7 +92,7 @@ class Join : public NativeAwaiter {
   /// would, for as long as each child succeeds at once. Returns false if all did.
   template <std::size_t Count>
     requires(Count > 0)
-  bool suspend_nested(std::array<Branch, Count>& branches) noexcept {
+  [[gnu::always_inline]] bool suspend_nested(std::array<Branch, Count>& branches) noexcept {
     ThreadState& thread = thread_state();
     Frame* child = start(branches[0], Count);
     if (!may_nest(thread)) [[unlikely]] {

@@ -7,6 +7,7 @@
 #include <concepts>
 #include <coroutine>
 #include <memory>
+#include <type_traits>
 #include <utility>
 
 namespace cofuture {
@@ -20,8 +21,16 @@ template <Returnable T>
 class ReturnsValue : public PromiseBase {
  public:
   template <std::convertible_to<T> U = T>
+    requires(!std::is_arithmetic_v<T>)
   void return_value(U&& value) {
     slot.fill([&]() -> T { return std::forward<U>(value); });
+  }
+
+  // A number is converted at the co_return, where the compiler can see that `0` fits any type.
+  void return_value(std::conditional_t<std::is_arithmetic_v<T>, T, int> value) noexcept
+    requires std::is_arithmetic_v<T>
+  {
+    slot.fill([=] { return value; });
   }
 
   [[no_unique_address]] Slot<T> slot;

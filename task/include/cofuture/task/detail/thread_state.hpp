@@ -17,6 +17,7 @@ class ForkQueue;
 class FutureCore;
 class Scheduler;
 class TimerQueue;
+class Wait;
 struct Activity;
 struct Context;
 struct Frame;
@@ -44,7 +45,11 @@ struct ThreadState {
   int budget = 0;              // Awaits left before that task offers to yield.
   unsigned budgets_spent = 0;
   std::uintptr_t stack_floor = 0;  // See may_nest().
-  bool yielded = false;  // The task went back to its queue though it could have gone on.
+  bool yielded = false;            // The task went back to its queue though it could have gone on.
+
+  // See FutureCore::finish_and_hand_over().
+  const FutureCore* ending = nullptr;
+  Wait* heir = nullptr;
 
   JobQueue* held_wakes = nullptr;  // See WakeBatch.
   JobQueue deferred;               // See run_inline().

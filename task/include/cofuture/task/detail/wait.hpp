@@ -42,7 +42,7 @@ class Wait : public Job {
   bool interrupted() const noexcept { return interrupted_; }
 
   /// The waiting Task, or null for a thread. Only for a wait that is in a scope.
-  const Frame* waiting_frame() const noexcept { return static_cast<const Frame*>(coroutine_); }
+  Frame* waiting_frame() const noexcept { return static_cast<Frame*>(coroutine_); }
 
   /// Null for a foreign coroutine, which has no executor and cannot be interrupted.
   Context* context() const noexcept { return context_; }
