@@ -6,12 +6,11 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
-#include <cerrno>
 #include <cstddef>
 
 namespace {
 
-std::array<std::array<int, 2>, 200> spares;
+std::array<std::array<int, 2>, 400> spares;
 std::atomic<int> spares_left{0};
 
 }  // namespace
@@ -35,12 +34,9 @@ void support::set_pipes_aside(int limit) {
 // Takes the place of the C library's.
 // NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): that one's name is reserved.
 extern "C" int pipe(int ends[2]) noexcept {
-  if (pipe2(ends, 0) == 0) {
-    return 0;
-  }
-  const int spare = errno == EMFILE ? --spares_left : -1;
+  const int spare = --spares_left;
   if (spare < 0) {
-    return -1;
+    return pipe2(ends, 0);
   }
   std::ranges::copy(spares[static_cast<std::size_t>(spare)], ends);
   return 0;
