@@ -35,7 +35,7 @@ foreach suite, dependencies : suites
   program = executable(suite + '_tests', sources,
     cpp_pch: 'support/pch/pch.hpp', dependencies: [test_support, dependencies])
   test(suite, env, args: ['-u', 'COFUTURE_BACKEND', program], suite: suite, timeout: 900)
-  if suite in ['io', 'runtime', 'tls']
+  if suite != 'task'
     test(suite + '.epoll', program, env: {'COFUTURE_BACKEND': 'epoll'}, suite: [suite, 'epoll'],
       timeout: 900)
   endif
