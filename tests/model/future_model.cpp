@@ -67,14 +67,14 @@ MODEL(future_two_runs_against_both_cancels, preemptions(2)) {
   check_ending(task, body, cancelled, interrupted);
 }
 
-MODEL(future_reset_against_run_and_cancel, preemptions(2)) {
+MODEL(future_reset_against_run_and_cancel, preemptions(4)) {
   Body body;
   const Future task(body.callable());
   in_parallel([&] { task.run_and_reset(); }, [&] { task.run(); }, [&] { task.cancel(false); });
   CHECK(task.is_done() && body.destroyed == 1);
 }
 
-MODEL(future_run_against_shutdown, preemptions(4)) {
+MODEL(future_run_against_shutdown, exhaustive) {
   Body body;
   const Future task(body.callable());
   in_parallel([&] { task.run(); }, [&] { FutureAccess::core(task).shut_down(); });
@@ -123,7 +123,7 @@ MODEL(future_publishes_its_ending, exhaustive) {
       });
 }
 
-MODEL(future_interrupted_means_told_to_stop, preemptions(4)) {
+MODEL(future_interrupted_means_told_to_stop, exhaustive) {
   const Promise<Value> promise;
   const Future task = promise.future();
   const std::stop_token token = promise.stop_token();
@@ -131,7 +131,7 @@ MODEL(future_interrupted_means_told_to_stop, preemptions(4)) {
               [&] { CHECK(task.state() != State::interrupted || token.stop_requested()); });
 }
 
-MODEL(promise_setters_against_reader, preemptions(2)) {
+MODEL(promise_setters_against_reader, exhaustive) {
   const Promise<Value> promise;
   const Future task = promise.future();
   std::array<bool, 2> won{};
@@ -184,7 +184,7 @@ MODEL(future_two_waiters_against_cancel, {.preemptions = 1, .stale_reads = 1}) {
               [&] { CHECK(!task.wait_for(1h) || task.is_cancelled()); });
 }
 
-MODEL(future_interrupt_reaches_a_blocked_body, preemptions(2)) {
+MODEL(future_interrupt_reaches_a_blocked_body, preemptions(3)) {
   const Promise<Value> never_set;
   const FutureTask<> task([&] { never_set.future().wait(); });
   in_parallel([&] { task.run(); }, [&] { CHECK(task.cancel(true)); });
@@ -203,7 +203,7 @@ MODEL(future_await_against_value_and_interrupt, preemptions(2)) {
               [&] { waiter.interrupt(); });
 }
 
-MODEL(future_callback_against_run, preemptions(4)) {
+MODEL(future_callback_against_run, preemptions(6)) {
   Body body;
   Future task(body.callable());
   Future runner = task;
@@ -213,7 +213,7 @@ MODEL(future_callback_against_run, preemptions(4)) {
   CHECK(calls == 1);
 }
 
-MODEL(future_stopped_against_run_and_cancel, preemptions(2)) {
+MODEL(future_stopped_against_run_and_cancel, preemptions(4)) {
   Body body;
   const Future task(body.callable());
   int calls = 0;
@@ -231,7 +231,7 @@ MODEL(future_stopped_against_run_and_cancel, preemptions(2)) {
   CHECK(calls == 1);
 }
 
-MODEL(future_then_against_cancel, preemptions(2)) {
+MODEL(future_then_against_cancel, preemptions(3)) {
   Body body;
   ManualExecutor executor;
   Future source(body.callable());
@@ -264,7 +264,7 @@ class RefusingExecutor final : public Executor {
   }
 };
 
-MODEL(future_refusal_against_resubmission, preemptions(3)) {
+MODEL(future_refusal_against_resubmission, preemptions(5)) {
   Body body;
   const Future task(body.callable());
   RefusingExecutor executor;
@@ -279,7 +279,7 @@ MODEL(future_refusal_against_resubmission, preemptions(3)) {
   in_parallel(execute, execute);
 }
 
-MODEL(future_name_against_name, preemptions(3)) {
+MODEL(future_name_against_name, exhaustive) {
   Body body;
   const Future task(body.callable());
   in_parallel([&] { task.set_name("a"); }, [&] { task.set_name("b"); },

@@ -70,7 +70,7 @@ MODEL(idle_push_against_sleep, exhaustive) {
   CHECK(team.noticed.get());
 }
 
-MODEL(idle_push_against_the_last_searcher, preemptions(4)) {
+MODEL(idle_push_against_the_last_searcher, preemptions(6)) {
   Team team(3);
   team.idle.start_search(1);
   team.idle.start_search(2);

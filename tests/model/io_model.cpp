@@ -70,7 +70,7 @@ MODEL(loop_wake_against_sleep, exhaustive) {
       });
 }
 
-MODEL(io_interrupt_ends_a_pending_operation, preemptions(3)) {
+MODEL(io_interrupt_ends_a_pending_operation, preemptions(4)) {
   Reader reader;
   in_parallel([&] { reader.read(); }, [&] { reader.interrupt(); });
   CHECK(reader.interrupted);
@@ -84,7 +84,7 @@ MODEL(io_interrupt_against_completion, preemptions(2)) {
   reader.check_nothing_is_lost(true);
 }
 
-MODEL(io_close_ends_a_pending_operation, preemptions(3)) {
+MODEL(io_close_ends_a_pending_operation, preemptions(4)) {
   Reader reader;
   in_parallel([&] { reader.read(); }, [&] { reader.socket->close(); });
   CHECK(!reader.interrupted && !FakeLoop::is_socket_open());

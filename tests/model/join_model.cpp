@@ -27,7 +27,7 @@ Task<int> wait_for(Event& event) {
   co_return 0;
 }
 
-MODEL(when_all_against_a_thief, preemptions(3)) {
+MODEL(when_all_against_a_thief, preemptions(4)) {
   Actor actor;
   const Atomic<std::int32_t> idle{0};
   Forks forks(actor, idle);
@@ -48,7 +48,7 @@ MODEL(when_all_against_a_thief, preemptions(3)) {
       });
 }
 
-MODEL(when_all_on_two_threads, preemptions(3)) {
+MODEL(when_all_on_two_threads, exhaustive) {
   Actor actor;
   const auto parent = []() -> Task<> {
     const auto values = co_await when_all(give(1), give(2), give(3));
@@ -57,7 +57,7 @@ MODEL(when_all_on_two_threads, preemptions(3)) {
   in_parallel([&] { actor.run(parent); }, [&] { actor.help(); });
 }
 
-MODEL(when_any_interrupts_the_loser, preemptions(2)) {
+MODEL(when_any_interrupts_the_loser, preemptions(3)) {
   Actor actor;
   Event never_set;
   const auto parent = [&]() -> Task<> {
@@ -91,7 +91,7 @@ MODEL(task_group_waits_for_its_child, preemptions(2)) {
   in_parallel([&] { actor.run(parent); }, [&] { actor.help(); });
 }
 
-MODEL(task_ends_under_a_foreign_parent, preemptions(3)) {
+MODEL(task_ends_under_a_foreign_parent, exhaustive) {
   Event event;
   int resumed = 0;
   const auto parent = [&]() -> support::ForeignCoroutine {

@@ -11,7 +11,7 @@ namespace {
 using namespace std::chrono_literals;
 using Kind = InterruptScope::Kind;
 
-MODEL(spin_lock_excludes, preemptions(4)) {
+MODEL(spin_lock_excludes, exhaustive) {
   SpinLock lock;
   int count = 0;
   const auto add = [&] {
@@ -71,7 +71,7 @@ MODEL(scope_publishes_the_request, exhaustive) {
       });
 }
 
-MODEL(scope_request_against_link, preemptions(3)) {
+MODEL(scope_request_against_link, preemptions(6)) {
   InterruptScope root;
   InterruptScope middle(root, Kind::lazy);
   InterruptScope leaf(middle, Kind::lazy);
@@ -89,7 +89,7 @@ MODEL(scope_request_against_link, preemptions(3)) {
   CHECK(leaf.requested());
 }
 
-MODEL(scope_link_passes_on_the_reason, preemptions(3)) {
+MODEL(scope_link_passes_on_the_reason, preemptions(4)) {
   InterruptScope root;
   InterruptScope middle(root, Kind::lazy);
   InterruptScope leaf(middle, Kind::lazy);
@@ -113,7 +113,7 @@ MODEL(scope_request_against_two_links, preemptions(2)) {
   CHECK(leaves[0]->requested() && leaves[1]->requested());
 }
 
-MODEL(scope_request_against_destruction, preemptions(3)) {
+MODEL(scope_request_against_destruction, preemptions(6)) {
   InterruptScope root;
   auto child = std::make_unique<InterruptScope>(root, Kind::linked);
   const InterruptScope shielded(root, Kind::shielded);
@@ -122,14 +122,14 @@ MODEL(scope_request_against_destruction, preemptions(3)) {
   CHECK(!shielded.requested());
 }
 
-MODEL(scope_request_against_stop_token, preemptions(3)) {
+MODEL(scope_request_against_stop_token, exhaustive) {
   InterruptScope scope;
   std::stop_token token;
   in_parallel([&] { scope.request(); }, [&] { token = scope.stop_token(); });
   CHECK(token.stop_requested());
 }
 
-MODEL(wait_is_always_reached_by_an_interrupt, preemptions(4)) {
+MODEL(wait_is_always_reached_by_an_interrupt, exhaustive) {
   Event never_set;
   Actor waiter;
   in_parallel([&] { CHECK(!waiter.run([&]() -> Task<> { co_await never_set.wait(); })); },

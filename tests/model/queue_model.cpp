@@ -68,7 +68,7 @@ MODEL(deque_pop_against_two_thefts, exhaustive) {
   check_each_ran_once(jobs);
 }
 
-MODEL(deque_wraps_round_under_two_thieves, preemptions(2)) {
+MODEL(deque_wraps_round_under_two_thieves, preemptions(3)) {
   Deque deque;
   Jobs jobs;
   const auto steal = [&] { run_if_any(deque.steal()); };
@@ -83,7 +83,7 @@ MODEL(deque_wraps_round_under_two_thieves, preemptions(2)) {
   check_each_ran_once(jobs);
 }
 
-MODEL(deque_refills_under_a_thief, preemptions(4)) {
+MODEL(deque_refills_under_a_thief, preemptions(6)) {
   Deque deque;
   Jobs jobs;
   in_parallel(
@@ -101,7 +101,7 @@ MODEL(deque_refills_under_a_thief, preemptions(4)) {
   check_each_ran_once(jobs);
 }
 
-MODEL(run_queue_push_against_pop_and_theft, preemptions(3)) {
+MODEL(run_queue_push_against_pop_and_theft, preemptions(6)) {
   RunQueue queue;
   Jobs jobs;
   const auto run_batch = [](JobBatch batch) {
@@ -130,7 +130,7 @@ MODEL(inbox_push_against_closing, exhaustive) {
   CHECK(jobs[0]->runs == (accepted ? 1 : 0));
 }
 
-MODEL(inbox_keeps_to_its_capacity, preemptions(4)) {
+MODEL(inbox_keeps_to_its_capacity, exhaustive) {
   Inbox inbox;
   Backlog backlog;
   const std::array tasks{FutureTask<>([] {}), FutureTask<>([] {})};

@@ -17,7 +17,7 @@ using Item = std::unique_ptr<int>;
 
 Item item(int number) { return std::make_unique<int>(number); }
 
-MODEL(event_is_freed_by_its_waiter, preemptions(4)) {
+MODEL(event_is_freed_by_its_waiter, exhaustive) {
   auto* event = new Event;
   int message = 0;
   Actor waiter;
@@ -33,7 +33,7 @@ MODEL(event_is_freed_by_its_waiter, preemptions(4)) {
               });
 }
 
-MODEL(mutex_excludes, preemptions(3)) {
+MODEL(mutex_excludes, preemptions(6)) {
   Mutex mutex;
   int count = 0;
   const auto add = [&]() -> Task<> {
@@ -45,7 +45,7 @@ MODEL(mutex_excludes, preemptions(3)) {
   CHECK(count == 2);
 }
 
-MODEL(permit_against_interrupt, preemptions(2)) {
+MODEL(permit_against_interrupt, preemptions(3)) {
   Semaphore semaphore(0);
   Actor waiter;
   bool acquired = false;
@@ -54,7 +54,7 @@ MODEL(permit_against_interrupt, preemptions(2)) {
   CHECK(semaphore.available() == (acquired ? 0 : 1));
 }
 
-MODEL(semaphore_is_freed_under_a_late_interrupt, preemptions(2)) {
+MODEL(semaphore_is_freed_under_a_late_interrupt, preemptions(3)) {
   auto owner = std::make_unique<Semaphore>(0);
   Semaphore& semaphore = *owner;
   Actor waiter;
@@ -65,7 +65,7 @@ MODEL(semaphore_is_freed_under_a_late_interrupt, preemptions(2)) {
   in_parallel([&] { waiter.run(wait); }, [&] { semaphore.release(); }, [&] { waiter.interrupt(); });
 }
 
-MODEL(withdrawn_request_lets_the_next_through, preemptions(1)) {
+MODEL(withdrawn_request_lets_the_next_through, preemptions(2)) {
   Semaphore semaphore(1);
   Actor greedy;
   Actor modest;
@@ -75,7 +75,7 @@ MODEL(withdrawn_request_lets_the_next_through, preemptions(1)) {
   CHECK(semaphore.available() == 0);
 }
 
-MODEL(condition_notify_against_interrupt, preemptions(1)) {
+MODEL(condition_notify_against_interrupt, preemptions(2)) {
   Mutex mutex;
   ConditionVariable condition;
   int stage = 0;
@@ -98,7 +98,7 @@ MODEL(condition_notify_against_interrupt, preemptions(1)) {
               [&] { interrupt ? waiter.interrupt() : void(); });
 }
 
-MODEL(channel_keeps_order_and_closes, preemptions(2)) {
+MODEL(channel_keeps_order_and_closes, preemptions(3)) {
   Channel<Item> channel(choose(2));
   const auto send = [&]() -> Task<> {
     for (const int number : {1, 2}) {
@@ -118,7 +118,7 @@ MODEL(channel_keeps_order_and_closes, preemptions(2)) {
   in_parallel([&] { sender.run(send); }, [&] { receiver.run(receive); });
 }
 
-MODEL(channel_receive_against_interrupt, preemptions(2)) {
+MODEL(channel_receive_against_interrupt, preemptions(3)) {
   Channel<Item> channel(1);
   std::optional<Item> received;
   Actor receiver;
@@ -127,7 +127,7 @@ MODEL(channel_receive_against_interrupt, preemptions(2)) {
   CHECK(received.has_value() != channel.try_receive().has_value());
 }
 
-MODEL(channel_send_against_interrupt_or_close, preemptions(2)) {
+MODEL(channel_send_against_interrupt_or_close, preemptions(3)) {
   Channel<Item> channel(0);
   Item kept = item(1);
   bool sent = false;

@@ -122,7 +122,7 @@ MODEL(stack_removal_against_removal, exhaustive) {
   CHECK(parties[stays].await() == 1 && occasion.notified == 1);
 }
 
-MODEL(stack_close_against_two_timeouts, preemptions(3)) {
+MODEL(stack_close_against_two_timeouts, preemptions(4)) {
   Occasion occasion;
   Party oldest(occasion);
   Party one(occasion);
