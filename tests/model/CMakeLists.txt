@@ -20,7 +20,7 @@ target_compile_options(checker PRIVATE -O2)
 
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${root}task/sources.txt)
 file(STRINGS ${root}task/sources.txt shipped REGEX "^src/")
-list(REMOVE_ITEM shipped src/parker.cpp src/thread_state.cpp src/frame_cache.cpp src/thread.cpp)
+list(REMOVE_ITEM shipped src/parker.cpp src/thread_state.cpp src/frame_cache.cpp)
 list(TRANSFORM shipped PREPEND task/)
 list(APPEND shipped
   io/src/descriptor.cpp io/src/loop_base.cpp io/src/operation.cpp
@@ -37,6 +37,6 @@ target_compile_definitions(models PRIVATE
 target_compile_options(models PRIVATE -O1 -fsanitize=thread -fno-sanitize-thread-func-entry-exit)
 target_precompile_headers(models PRIVATE <algorithm> <chrono> <coroutine> <functional> <future>
   <memory> <optional> <stop_token> <string> <system_error> <variant> <vector>)
-target_link_options(models PRIVATE -no-pie -Wl,--gc-sections
+target_link_options(models PRIVATE -no-pie
   -Wl,--wrap=close,--wrap=eventfd,--wrap=eventfd_write
   -Wl,--wrap=abort,--wrap=_ZNSt6chrono3_V212steady_clock3nowEv)

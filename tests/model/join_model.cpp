@@ -1,7 +1,8 @@
-// The joins of when_all, when_any and a task group, and of a Task with a foreign coroutine. The
-// parent frees the join and the children as it resumes.
+// The joins of when_all, when_any, a task group and a timeout, and of a Task with a foreign
+// coroutine. The parent frees the join and the children as it resumes.
 #include <cofuture/task/event.hpp>
 #include <cofuture/task/task_group.hpp>
+#include <cofuture/task/timeout.hpp>
 #include <cofuture/task/when_all.hpp>
 #include <cofuture/task/when_any.hpp>
 #include <memory>
@@ -89,6 +90,27 @@ MODEL(task_group_waits_for_its_child, preemptions(2)) {
     CHECK(result == 1);
   };
   in_parallel([&] { actor.run(parent); }, [&] { actor.help(); });
+}
+
+MODEL(timeout_fires_as_its_task_ends, preemptions(2)) {
+  Actor actor;
+  Event event;
+  const auto timers = std::make_unique<TimerQueue>();
+  const auto parent = [&]() -> Task<> {
+    try {
+      co_await timeout(std::chrono::seconds(1), wait_for(event));
+      CHECK(event.is_set());
+    } catch (const TimeoutError&) {
+      // Either may win.
+    }
+  };
+  in_parallel(
+      [&] {
+        thread_state().timers = timers.get();
+        CHECK(actor.run(parent));
+      },
+      [&] { timers->expire(deadline_after(std::chrono::seconds(2))); }, [&] { event.set(); });
+  CHECK(timers->size() == 0);
 }
 
 MODEL(task_ends_under_a_foreign_parent, exhaustive) {

@@ -12,7 +12,7 @@ import os
 import re
 import subprocess
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -52,12 +52,15 @@ def weaker_orders(order: str, code_before: str) -> list[str]:
 
 def mutants_in(file: str) -> Iterator[Mutant]:
     code_so_far = ""
+    seen: Counter[str] = Counter()
     for number, text in enumerate((ROOT / file).read_text().splitlines(), 1):
         code = text.partition("//")[0]
         for match in ORDER.finditer(code):
             before, after = code[: match.start()], code[match.end() :]
             for weaker in weaker_orders(match[1], code_so_far + before):
                 key = f"{Path(file).name}: {f'{before}[{match[1]} -> {weaker}]{after}'.strip()}"
+                seen[key] += 1
+                key += f" (occurrence {seen[key]})" if seen[key] > 1 else ""
                 yield Mutant(file, number, match.start() + 1, match[1], weaker, key)
         code_so_far += code
 
