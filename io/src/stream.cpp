@@ -11,7 +11,7 @@ void throw_write_stalled(std::size_t written, std::size_t wanted) {
 }
 
 void throw_end_of_stream(std::size_t received, std::size_t wanted) {
-  throw std::system_error(std::make_error_code(std::errc::no_message_available),
+  throw std::system_error(std::make_error_code(std::errc::no_message),
                           "read_exact: the stream ended after " + std::to_string(received) +
                               " of " + std::to_string(wanted) + " bytes");
 }

@@ -72,7 +72,7 @@ bool ReadExact::try_finish() {
 bool ReadExact::advance() noexcept {
   descriptor()->reading.found_empty = request.wait_first;
   if (result() == 0) {
-    set_result(-ENODATA);
+    set_result(-ENOMSG);
   }
   if (result() < 0) {
     return false;
@@ -83,7 +83,7 @@ bool ReadExact::advance() noexcept {
 }
 
 void ReadExact::conclude() {
-  if (filled_ == 0 || result() == -ENODATA) {
+  if (filled_ == 0 || result() == -ENOMSG) {
     return;
   }
   // Back to the start, so that the awaiter can be awaited again.
@@ -97,7 +97,7 @@ void ReadExact::conclude() {
 
 std::string ReadExact::subject() const {
   std::string text = Operation::subject();
-  if (result() == -ENODATA) {
+  if (result() == -ENOMSG) {
     text += " (the stream ended after " + std::to_string(filled_) + " of " +
             std::to_string(filled_ + request.size) + " bytes)";
   }

@@ -72,7 +72,7 @@ struct Reference {
   }
 
   Answer exact(std::size_t count) {
-    return count > rest.size() ? std::errc::no_message_available : take(count);
+    return count > rest.size() ? std::errc::no_message : take(count);
   }
 
   Answer mark() {

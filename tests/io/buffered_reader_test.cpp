@@ -139,7 +139,7 @@ TEST_CASE("lines, counts and plain reads can be mixed", "[reader]") {
 
   // A count from the wire must not be allocated before its bytes come.
   check_system_failure([&] { sync_wait(reader.read_exact(std::size_t{1} << 60U)); },
-                       std::errc::no_message_available, "after 4 of");
+                       std::errc::no_message, "after 4 of");
   CHECK(reader.buffered() == "rest");
   CHECK_THROWS_AS(reader.consume(5), std::out_of_range);
   reader.consume(4);

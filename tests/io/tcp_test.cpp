@@ -130,7 +130,7 @@ TEST_CASE("read_exact says how far it got when the stream ends") {
   link.peer.send("abc");
   link.peer.close();
   check_system_failure([&] { runtime.block_on(read_exactly(link.stream, 5)); },
-                       std::errc::no_message_available, "ended after 3 of 5 bytes");
+                       std::errc::no_message, "ended after 3 of 5 bytes");
 }
 
 TEST_CASE("a reset is an error that names the peer and raises no signal") {

@@ -115,7 +115,7 @@ TEST_CASE_METHOD(Fixture, "A read that is interrupted inside a record loses noth
   valve.reopened.set_value();
   CHECK(runtime.block_on(read_text(ends.server, 2)) == "01");
   runtime.block_on(ends.client.shutdown());
-  CHECK(error_of(runtime.spawn(read_text(ends.server, 9))) == std::errc::no_message_available);
+  CHECK(error_of(runtime.spawn(read_text(ends.server, 9))) == std::errc::no_message);
   CHECK(runtime.block_on(read_to_end(ends.server)) == "23456789");
 }
 

@@ -27,7 +27,7 @@ class TlsStream {
   /// a TlsErrc::truncated. An interrupt loses nothing: read again.
   Task<std::size_t> read(MutableBuffer buffer) { return session_.read(buffer); }
 
-  /// Fills the buffer. A clean end before that is `no_message_available`. If it is interrupted or
+  /// Fills the buffer. A clean end before that is `no_message`. If it is interrupted or
   /// fails, the next read gets the bytes that it had taken.
   Task<> read_exact(MutableBuffer buffer) { return session_.read_exact(buffer); }
 

@@ -61,7 +61,7 @@ class StreamBase : public Handle {
   /// buffer. If it is interrupted, it has taken none.
   Read read(MutableBuffer buffer) noexcept { return {descriptor(), buffer}; }
 
-  /// Fills the buffer. If the stream ends first, it fails with `no_message_available`. If it is
+  /// Fills the buffer. If the stream ends first, it fails with `no_message`. If it is
   /// interrupted, the next read gets the bytes that it had taken.
   ReadExact read_exact(MutableBuffer buffer) noexcept { return {descriptor(), buffer}; }
 
