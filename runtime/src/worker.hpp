@@ -34,7 +34,6 @@ struct WorkerCounters {
 class alignas(cache_line) Worker final : ThreadHost, ForkQueue {
  public:
   Worker(WorkerTeam& team, std::size_t index, std::size_t workers, std::unique_ptr<EventLoop> loop);
-  virtual ~Worker() = default;
 
   /// The calling thread's worker, or null.
   static Worker* current() noexcept { return this_thread; }
