@@ -66,7 +66,7 @@ def mutants_in(file: str) -> Iterator[Mutant]:
 
 
 def read_survivors() -> set[str]:
-    """Each paragraph of the file is a comment that gives a reason, and the entries that it covers."""
+    """Each paragraph is a comment that gives a reason, and the entries that it covers."""
     entries: set[str] = set()
     for paragraph in (HERE / "survivors.txt").read_text().strip().split("\n\n"):
         if not paragraph.startswith("#"):
@@ -97,8 +97,11 @@ class Models:
 
     def catcher(self, mutant: Mutant, whole_search: bool) -> str | None:
         """The first model to fail, and how."""
-        models = self.reaching.get(mutant.site, [])
-        for depth in [["--quick"], []][: 1 + whole_search] if models else []:
+        models = self.reaching.get(mutant.site)
+        if not models:
+            return None
+        depths: list[list[str]] = [["--quick"], []] if whole_search else [["--quick"]]
+        for depth in depths:
             result = self.run(*depth, f"--weaken={mutant.site}={mutant.weaker}", *models)
             failure = re.search(r"^(\w+) FAILED: (?:USER ASSERT FAILED )?(.*)", result.stdout, re.M)
             if failure:
@@ -120,7 +123,8 @@ def main() -> None:
     mutants = [mutant for file in options.files or models.files() for mutant in mutants_in(file)]
     errors = []
     if not options.files:
-        errors += [f"listed, but not in the code: {key}" for key in listed - {m.key for m in mutants}]
+        gone = listed - {mutant.key for mutant in mutants}
+        errors += [f"listed, but not in the code: {key}" for key in gone]
         unseen = models.reaching.keys() - {mutant.site for mutant in mutants}
         errors += [f"this script does not recognise the ordering at {site}" for site in unseen]
 

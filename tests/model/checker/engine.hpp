@@ -79,7 +79,7 @@ inline constexpr std::array<const char*, 5> order_names{"relaxed", "acquire", "r
                                                         "seq_cst"};
 
 /// Takes FILE:LINE:COLUMN=ORDER. Returns false if it is malformed.
-bool weaken(std::string_view mutation);
+bool weaken(std::string_view text);
 
 /// The order to use in place of the one in the source.
 Order effective(Ordering ordering) noexcept;
