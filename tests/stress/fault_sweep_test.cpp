@@ -87,16 +87,20 @@ int schedule_once(Scene& scene) {
 }
 
 int schedule_thrice(Scene& scene) {
+  struct Enough : std::exception {
+    explicit Enough(int reached) noexcept : sum(reached) {}
+    int sum;
+  };
   const auto body = [value = scene.make(answer / 3), total = 0]() mutable {
     total += value.use();
     if (total >= answer) {
-      throw total;  // NOLINT(*-exception-baseclass): it ends the schedule, and needs no memory.
+      throw Enough(total);
     }
   };
   try {
     scene.runtime.schedule_at_fixed_rate(0ms, 50us, body).get();
-  } catch (int total) {
-    return total;
+  } catch (const Enough& enough) {
+    return enough.sum;
   }
   return 0;
 }

@@ -242,8 +242,9 @@ void check_random_programs(std::uint32_t count) {
     const std::uint32_t seed = fixed.value_or(entropy());
     // Beforehand, since a sanitizer or the watchdog would leave no chance afterwards.
     std::fprintf(stderr, "COFUTURE_STRESS_SEED=%u\n", seed);
-    CAPTURE(seed);
-    REQUIRE(run_random_program(seed) == std::vector<std::string>());
+    const std::vector<std::string> broken = run_random_program(seed);
+    CAPTURE(seed, broken);
+    REQUIRE(broken.empty());
   }
 }
 
