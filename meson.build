@@ -61,9 +61,6 @@ if openssl.found()
             'private': openssl}
 endif
 
-version_fields = meson.project_version().split('.')
-soversion = '@0@.@1@'.format(version_fields[0], version_fields[1])
-
 # Each part defines cofuture_<name>_dep.
 foreach part : parts
   folder = fs.parent(part['list'])
@@ -80,8 +77,8 @@ foreach part : parts
     # Otherwise GCC inlines no exported function into position-independent code.
     cpp_args: cpp.get_id() == 'gcc' ? ['-fno-semantic-interposition'] : [],
     override_options: ['cpp_std=c++20'],
-    version: meson.project_version(),
-    soversion: soversion,
+    # No two releases share an ABI, so the soname holds the whole version.
+    soversion: meson.project_version(),
     # A program's run path does not apply to what its libraries load.
     install_rpath: '$ORIGIN',
     install: true)

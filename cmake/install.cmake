@@ -52,7 +52,7 @@ endif()
 install(EXPORT cofuture NAMESPACE cofuture:: FILE cofuture-targets.cmake
   DESTINATION "${package_dir}")
 configure_file(cmake/cofuture-config.cmake.in cofuture-config.cmake @ONLY)
-write_basic_package_version_file(cofuture-config-version.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(cofuture-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES
   "${PROJECT_BINARY_DIR}/cofuture-config.cmake"
   "${PROJECT_BINARY_DIR}/cofuture-config-version.cmake"

@@ -25,8 +25,8 @@ function(cofuture_add_library name)
   target_link_libraries(${target} PUBLIC ${arg_PUBLIC} PRIVATE ${arg_PRIVATE})
   set_target_properties(${target} PROPERTIES
     EXPORT_NAME ${name}
+    # No two releases share an ABI, so the soname holds the whole version.
     VERSION ${PROJECT_VERSION}
-    SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
     # There are no export macros, so a parent's hidden default would leave nothing to link.
     CXX_VISIBILITY_PRESET default
     DEFINE_SYMBOL ""

@@ -19,12 +19,12 @@ configure_file(input: 'meson-targets.cmake.in', output: 'cofuture-targets.cmake'
   configuration: {
     'parts': ' '.join(names),
     'kind': is_static ? 'STATIC' : 'SHARED',
-    'suffix': is_static ? 'a' : 'so.' + soversion,
+    'suffix': is_static ? 'a' : 'so.' + meson.project_version(),
     'libdir': get_option('prefix') / get_option('libdir'),
     'includedir': get_option('prefix') / get_option('includedir'),
   },
   install_dir: package_dir)
 
 configure_file(input: 'meson-version.cmake.in', output: 'cofuture-config-version.cmake',
-  configuration: {'version': meson.project_version(), 'soversion': soversion},
+  configuration: {'version': meson.project_version()},
   install_dir: package_dir)
