@@ -16,5 +16,5 @@ target_link_libraries(task_only PRIVATE cofuture::task)
 
 if(TARGET cofuture::cofuture)
   add_executable(consumer main.cpp)
-  target_link_libraries(consumer PRIVATE cofuture::cofuture $<TARGET_NAME_IF_EXISTS:cofuture::tls>)
+  target_link_libraries(consumer PRIVATE cofuture::cofuture cofuture::tls)
 endif()

@@ -1,6 +1,7 @@
-// A user's program. It calls into all three libraries, so a missing one fails to link.
+// A user's program. It calls into all four libraries, so a missing one fails to link.
 
 #include <cofuture/cofuture.hpp>
+#include <cofuture/tls.hpp>
 
 #include <chrono>
 
@@ -14,6 +15,7 @@ cofuture::Task<int> add_one(cofuture::FutureTask<int> input) {
 }  // namespace
 
 int main() {
+  const cofuture::TlsClient client;
   cofuture::Runtime runtime;
   auto input = runtime.submit([] { return 41; });
   return runtime.spawn(add_one(input)).get() == 42 ? 0 : 1;

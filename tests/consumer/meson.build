@@ -1,5 +1,6 @@
 # A user's project, which gets cofuture from subprojects/cofuture.
 project('consumer', 'cpp', default_options: ['cpp_std=c++20', 'warning_level=0'])
 
-executable('consumer', 'main.cpp', dependencies: dependency('cofuture', version: '>= 0.1'))
+executable('consumer', 'main.cpp',
+  dependencies: [dependency('cofuture', version: '>= 0.1'), dependency('cofuture-tls')])
 executable('task_only', 'task_only.cpp', dependencies: dependency('cofuture-task'))
