@@ -135,7 +135,7 @@ TEST_CASE("spawn(fn, args...) keeps the callable, the arguments and the stop tok
   CHECK(census.alive() == 1);
   resume.set_value();
   executor.run_all();
-  CHECK(seen == std::string(40, 'x') + "1");
+  CHECK(seen == std::string(40, 'x').append("1"));
   CHECK(census.alive() == 0);
 }
 
