@@ -8,11 +8,12 @@ namespace {
 
 constexpr std::chrono::milliseconds tick{1};
 
-/// How many ticks the queue must stand still. A pool that has been getting through many jobs is
-/// more likely held up for a moment, by the allocator's lock or a page fault, than stuck.
+/// For how many ticks the threads must be stuck, with no job taken meanwhile. A pool that has been
+/// getting through many jobs is more likely held up for a moment, by the allocator's lock or a page
+/// fault, than stuck.
 unsigned patience(std::uint64_t jobs_since_growth) noexcept {
   constexpr std::uint64_t many = 1000;
-  return jobs_since_growth < many ? 2 : 20;
+  return jobs_since_growth < many ? 4 : 20;
 }
 
 }  // namespace
@@ -51,16 +52,16 @@ void PoolExecutor::supervise(Lock& lock) noexcept {
 void PoolExecutor::watch(Lock& lock, std::uint64_t& taken_at_growth) noexcept {
   constexpr std::chrono::microseconds brisk_job{1};
   StallDetector detector;
-  unsigned still_ticks = 0;
+  bool sampled = false;
+  unsigned stuck_ticks = 0;
   do {
     const std::uint64_t taken = jobs_taken_;
-    const unsigned ticks = patience(taken - taken_at_growth);
     const Deadline start = Clock::now();
     lock.unlock();
     while (supervisor_parker_.park(start + tick)) {
     }
-    const bool stuck =
-        still_ticks + 1 >= ticks && detector.all_stuck(ticks * Nanoseconds(tick) / 4);
+    // Each tick is judged by itself: one look can catch a convoy behind a preempted thread.
+    const bool stuck = sampled && detector.all_stuck(Nanoseconds(tick) / 4);
     lock.lock();
 
     const std::uint64_t moved = jobs_taken_ - taken;
@@ -68,13 +69,14 @@ void PoolExecutor::watch(Lock& lock, std::uint64_t& taken_at_growth) noexcept {
     const auto brisk_jobs = static_cast<std::uint64_t>((Clock::now() - start) / brisk_job);
     brisk_ = waiting_ == 0 && moved / busy >= brisk_jobs;
     rebalance();
-    if (moved > 0 || idle_threads() > 0) {
-      still_ticks = 0;
-    } else if (stuck) {
+    sampled = moved == 0 && idle_threads() == 0;
+    stuck_ticks = sampled ? stuck_ticks + (stuck ? 1 : 0) : 0;
+    if (stuck_ticks >= patience(taken - taken_at_growth)) {
       grow();
       taken_at_growth = jobs_taken_;
-      still_ticks = 0;
-    } else if (++still_ticks == 1) {
+      stuck_ticks = 0;
+      sampled = false;
+    } else if (sampled) {
       sample_threads(detector);
     }
   } while (brisk_ || (!backlog_.empty() && threads_ < thread_limit()));

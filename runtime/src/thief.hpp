@@ -13,7 +13,7 @@
 
 namespace cofuture::detail {
 
-class Worker;
+class Worker;  // NOLINT(cppcoreguidelines-virtual-class-destructor): it is final.
 class WorkerTeam;
 
 class Thief {

@@ -75,12 +75,20 @@ void FrameCache::open() noexcept {
       cache->phase_ = Phase::closed;
       for (std::size_t index = 0; index < classes; ++index) {
         cache->room_[index] = 0;
-        while (Block* block = cache->free_[index]) {
-          cache->free_[index] = block->next;
-          ::operator delete(block);
+        free_all(std::exchange(cache->free_[index], nullptr));
+        // So that nothing is left when the last thread that used the library has gone.
+        while (void* blocks = depots[index].take()) {
+          free_all(static_cast<Block*>(blocks));
         }
       }
     }
+
+    static void free_all(Block* blocks) noexcept {
+      while (blocks != nullptr) {
+        ::operator delete(std::exchange(blocks, blocks->next));
+      }
+    }
+
     FrameCache* cache;
   };
   static thread_local const CloseAtExit closer{this};

@@ -15,7 +15,7 @@ using Catch::Matchers::ContainsSubstring;
 
 namespace {
 
-constexpr unsigned inner_line = __LINE__ + 2;
+constexpr unsigned inner_line = __LINE__ + 1;
 Task<> inner_step() { co_await timeout(1h, sleep_for(tasks::forever)); }
 
 constexpr unsigned outer_line = __LINE__ + 3;

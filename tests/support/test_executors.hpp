@@ -100,12 +100,12 @@ class ThreadExecutor final : public cofuture::Executor {
   /// Whether the caller is on one of its threads. Out of line, so that a coroutine asks anew.
   [[gnu::noinline]] bool is_current() const noexcept {
     asm volatile("" ::: "memory");
-    return current_ == this;
+    return running_here == this;
   }
 
  private:
   void work() {
-    current_ = this;
+    running_here = this;
     std::unique_lock lock(mutex_);
     while (true) {
       changed_.wait(lock, [this] { return closing_ || !jobs_.empty(); });
@@ -120,7 +120,7 @@ class ThreadExecutor final : public cofuture::Executor {
     }
   }
 
-  static inline thread_local const ThreadExecutor* current_ = nullptr;
+  static inline thread_local const ThreadExecutor* running_here = nullptr;
 
   std::mutex mutex_;
   std::condition_variable changed_;

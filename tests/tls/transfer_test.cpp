@@ -80,7 +80,7 @@ TEST_CASE_METHOD(Fixture, "An end without the closing message is a truncation, a
 
 TEST_CASE_METHOD(Fixture, "A damaged record ends the stream in both directions") {
   Ends ends = shake_hands().ends();
-  const std::string record = std::string("\x17\x03\x03\x00\x20", 5) + noise(32, 3);
+  const std::string record = std::string("\x17\x03\x03\x00\x20", 5).append(noise(32, 3));
   runtime.block_on(write_all(ends.client.transport(), record));
   CHECK(error_of(runtime.spawn(read_text(ends.server, 1))) == TlsErrc::protocol);
   CHECK(error_of(runtime.spawn(read_text(ends.server, 1))) == TlsErrc::protocol);
