@@ -55,7 +55,8 @@ Task<std::array<Milliseconds, 3>> delays(std::chrono::milliseconds span, bool co
 /// The worst of each kind. The size is how long the hog lasts, in milliseconds.
 void measure_delays(benchmark::State& state, cofuture::Backend backend) {
   const std::chrono::milliseconds span(batch_size(100));
-  cofuture::Runtime runtime({.workers = worker_count(), .backend = backend, .stall_threshold = 0ms});
+  cofuture::Runtime runtime(
+      {.workers = worker_count(), .backend = backend, .stall_threshold = 0ms});
   std::array<Milliseconds, 3> worst{};
   for (bool compute = true; state.KeepRunning(); compute = !compute) {
     const auto seen = runtime.block_on(delays(span, compute));

@@ -58,7 +58,9 @@ class VectorJoin : public Join {
   }
 
   bool await_ready() const noexcept { return children_.empty(); }
-  COFUTURE_SUSPEND_POINT void await_suspend(std::coroutine_handle<> /*parent*/) noexcept { suspend(); }
+  COFUTURE_SUSPEND_POINT void await_suspend(std::coroutine_handle<> /*parent*/) noexcept {
+    suspend();
+  }
 
  protected:
   std::vector<OwnedTask<T>> children_;
