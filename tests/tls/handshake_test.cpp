@@ -4,7 +4,8 @@
 #include "fixture.hpp"
 #include "support/catch.hpp"
 
-namespace tls_test {
+using namespace tls_test;
+
 namespace {
 
 using Catch::Matchers::ContainsSubstring;
@@ -155,4 +156,3 @@ TEST_CASE_METHOD(Fixture,
 }
 
 }  // namespace
-}  // namespace tls_test

@@ -9,7 +9,8 @@
 #include "fixture.hpp"
 #include "support/catch.hpp"
 
-namespace tls_test {
+using namespace tls_test;
+
 namespace {
 
 std::string noise(std::size_t size, unsigned seed) {
@@ -219,4 +220,3 @@ TEST_CASE_METHOD(Fixture, "Empty buffers move nothing, and a moved-from stream i
 }
 
 }  // namespace
-}  // namespace tls_test
