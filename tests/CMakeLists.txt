@@ -12,6 +12,10 @@ target_link_libraries(cofuture_test_support PUBLIC cofuture::task Catch2::Catch2
 # The project's root lets a test reach a private header, as "io/src/<name>.hpp".
 target_include_directories(cofuture_test_support
   PUBLIC . "${CMAKE_CURRENT_BINARY_DIR}" "${PROJECT_SOURCE_DIR}")
+if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 22)
+  # Catch2's macros use __COUNTER__.
+  target_compile_options(cofuture_test_support PUBLIC -Wno-c2y-extensions)
+endif()
 
 # By name and not by path, so that it is the same header in every clone.
 target_precompile_headers(cofuture_test_support PRIVATE <support/pch/pch.hpp>)

@@ -12,6 +12,8 @@ test_support = declare_dependency(
   link_with: static_library('cofuture_test_support', sources,
     include_directories: test_includes, dependencies: [cofuture_task_dep, catch2]),
   include_directories: test_includes,
+  # Catch2's macros use __COUNTER__.
+  compile_args: cpp.get_id() == 'clang' ? cpp.get_supported_arguments('-Wno-c2y-extensions') : [],
   dependencies: catch2)
 
 suites = {'task': cofuture_task_dep}
