@@ -14,6 +14,10 @@
 
 namespace support {
 
+template <class S, class Value>
+concept Keeps =
+    !std::is_void_v<Value> && requires(S& source) { source.keep(std::declval<Value>()); };
+
 enum class Moment {
   before,             ///< Before it starts, when it would have to wait.
   before_when_ready,  ///< Before it starts, when it could finish at once.
@@ -64,7 +68,7 @@ class Trial {
       task_.cancel();
     }
     try {
-      if constexpr (requires { source.keep(std::declval<ValueOf<decltype(awaitable)>>()); }) {
+      if constexpr (Keeps<S, ValueOf<decltype(awaitable)>>) {
         auto value = co_await std::move(awaitable);
         source.keep(std::move(value));
       } else {
