@@ -52,7 +52,7 @@ class CoroutineCore final : public ValueCore<T>, Completion {
     if (this->word().try_start(0)) {
       drive(*task_);
     } else {
-      retire(nullptr);
+      retire(State::cancelled);  // Even if pending: shut_down() takes the body before it cancels.
       this->drop_hold();
     }
   }
@@ -67,13 +67,13 @@ class CoroutineCore final : public ValueCore<T>, Completion {
       }
     }
     task_.reset();
-    retire(error);
+    retire(predict_outcome(*this, error));
     return this->finish_and_hand_over(std::move(error));
   }
 
-  void retire(const std::exception_ptr& error) noexcept {
+  void retire(State outcome) noexcept {
     if (record_.tracker != nullptr) {
-      record_.tracker->retire(record_, predict_outcome(*this, error));
+      record_.tracker->retire(record_, outcome);
     }
   }
 
