@@ -22,6 +22,13 @@ class Monitor {
   void start(std::function<void()> on_start);
   void stop() noexcept;
 
+  /// For each worker to call on its own thread.
+  void enrol(std::size_t worker) noexcept {
+    if (stalls_) {
+      stalls_->enrol(worker);
+    }
+  }
+
   /// For a worker that has just become busy in the IdleSet.
   void keep_awake() noexcept {
     // Pairs with doze(): it sees the worker awake, or we see it dormant.

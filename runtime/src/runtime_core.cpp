@@ -62,6 +62,7 @@ void RuntimeCore::start_threads() {
 
 void RuntimeCore::run_worker(Worker& worker) noexcept {
   owner_of_thread = this;
+  monitor_.enrol(worker.index());
   worker.run();
   count_exit();
 }

@@ -36,15 +36,29 @@ StallWatch::StallWatch(WorkerTeam& team, Nanoseconds threshold, Handler handler)
       handler_(handler ? std::move(handler) : print),
       seen_(team.workers().size()) {}
 
+void StallWatch::enrol(std::size_t worker) noexcept {
+  seen_[worker].thread = ThreadProbe::of_this_thread();
+  seen_[worker].enrolled.store(true, release);  // Pairs with the acquire in tick().
+}
+
 void StallWatch::tick(Deadline time) noexcept {
   for (const auto& worker : team_.workers()) {
     Seen& seen = seen_[worker->index()];
     const bool owed = seen.stall.is_counted() && !seen.reported;
     const bool busy = team_.idle().is_busy(worker->index());
     const Nanoseconds held = seen.stall.sample(busy, worker->counters().turns, time);
-    if (held < threshold_) {
+    if (held == Nanoseconds::zero() || !seen.enrolled.load(acquire)) {
       suppressed_ += owed ? 1 : 0;
-      seen.reported = false;
+      seen.reported = seen.sampled = false;
+      continue;
+    }
+    if (!std::exchange(seen.sampled, true)) {
+      seen.detector.clear();
+      seen.detector.add(seen.thread);
+    }
+    // A worker that only waits for a CPU is no fault of its task.
+    if (held < threshold_ ||
+        !(seen.stall.is_counted() || seen.detector.all_stuck(threshold_ / 4))) {
       continue;
     }
     seen.stall.count();

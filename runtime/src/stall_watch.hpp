@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "standstill.hpp"
+#include "thread_probe.hpp"
 #include "worker_team.hpp"
 
 namespace cofuture::detail {
@@ -18,6 +19,9 @@ class StallWatch {
 
   StallWatch(WorkerTeam& team, Nanoseconds threshold, Handler handler);
 
+  /// For each worker to call on its own thread.
+  void enrol(std::size_t worker) noexcept;
+
   void tick(Deadline time) noexcept;
 
   std::uint64_t count(std::size_t worker) const noexcept { return seen_[worker].stall.total(); }
@@ -25,6 +29,10 @@ class StallWatch {
  private:
   struct Seen {
     Standstill stall;
+    ThreadProbe thread;
+    Atomic<bool> enrolled{false};  // Publishes `thread`.
+    StallDetector detector;
+    bool sampled = false;   // The detector has the worker's CPU time from early in this standstill.
     bool reported = false;  // The handler has been told of the present one.
   };
 
