@@ -28,6 +28,17 @@ double heap_bytes() {
   return static_cast<double>(info.uordblks + info.hblkhd);
 }
 
+/// ThreadSanitizer keeps 32 bytes of the heap for each descriptor number that it has ever seen.
+void touch_descriptors(int any, std::size_t count) {
+  std::vector<int> copies(count);
+  for (int& copy : copies) {
+    copy = ::dup(any);
+  }
+  for (const int copy : copies) {
+    ::close(copy);
+  }
+}
+
 /// The far ends, in a process of their own, so that each side needs only one descriptor for each.
 /// It stops itself before its first connection, and again when all are idle.
 class Clients {
@@ -122,6 +133,7 @@ TEST_CASE("ten thousand connections echo and cost little and leave nothing behin
   }
   TcpListener listener = TcpListener::bind("127.0.0.1:0");
   const Clients clients(listener.local_address(), count);
+  touch_descriptors(listener.native_handle(), count + 50);
   const double heap_at_first = heap_bytes();
   auto owner = std::make_unique<Runtime>(RuntimeOptions{.workers = 2});
   Runtime& runtime = *owner;
