@@ -8,9 +8,11 @@ import json
 import sys
 from pathlib import Path
 
-from checks import ROOT, failure_of, finish, in_parallel
+from checks import INCLUDE_FLAGS, ROOT, failure_of, finish, in_parallel
 
 TIDY = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}"]
+# A neighbour's flags may not name every layer's headers.
+TIDY += [f"--extra-arg={flag}" for flag in INCLUDE_FLAGS]
 
 
 def units_of(build: Path) -> list[Path]:

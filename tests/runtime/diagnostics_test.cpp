@@ -127,7 +127,7 @@ TEST_CASE("dumps, metrics and timelines are safe under load") {
   while (with_chains < 300) {
     with_chains += occurrences(runtime.dump(), "churn at ") > 0 ? 1U : 0U;
     REQUIRE(runtime.metrics(true).alive > 0);
-    REQUIRE(occurrences(runtime.timeline(), "\"X\"") <= 2 * 64);
+    REQUIRE(occurrences(runtime.timeline(), "\"X\"") <= std::size_t{2} * 64);
   }
   CHECK(load.cancel());
 }

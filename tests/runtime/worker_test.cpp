@@ -144,7 +144,7 @@ TEST_CASE("jobs behind a blocked one are stolen") {
       }
     });
   }
-  CHECK(tasks::total(runtime, &WorkerMetrics::steals) >= 100 * (workers - 1));
+  CHECK(tasks::total(runtime, &WorkerMetrics::steals) >= std::uint64_t{100} * (workers - 1));
 }
 
 TEST_CASE("recursion through when_all keeps few frames alive") {

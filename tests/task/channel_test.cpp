@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <array>
 #include <cofuture/task.hpp>
+#include <map>
 #include <memory>
 #include <numeric>
 #include <optional>
@@ -221,7 +222,14 @@ TEST_CASE("Channel: among tasks, a thread and a foreign coroutine, each item arr
   }
   std::vector<int> all;
   for (std::vector<int>& items : received) {
-    std::ranges::stable_sort(items, {}, [](int item) { return item / each; });
+    std::map<int, std::vector<int>> by_sender;
+    for (const int item : items) {
+      by_sender[item / each].push_back(item);
+    }
+    items.clear();
+    for (const auto& [sender, sent] : by_sender) {
+      items.insert(items.end(), sent.begin(), sent.end());
+    }
     CHECK(std::ranges::is_sorted(items));  // Each producer's items kept their order.
     all.insert(all.end(), items.begin(), items.end());
   }

@@ -179,7 +179,8 @@ TEST_CASE("the last handle does not move away a value that a continuation has ye
   FutureTask source([] { return std::string(100, 'x'); });
   const auto size = source.then(executor, [](const std::string& text) { return text.size(); });
   source.run();
-  CHECK(std::move(source).get().size() == 100);
+  const std::string taken = std::move(source).get();
+  CHECK(taken.size() == 100);
   executor.run_all();
   CHECK(size.get() == 100);
 }

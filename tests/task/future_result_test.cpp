@@ -98,7 +98,8 @@ TEST_CASE("an rvalue handle copies the value while another is left, and else mov
   auto task = finished_with(census);
   CHECK(sync_wait(take(task)) == 7);
   CHECK(census.copies == 1);
-  CHECK(sync_wait(take(std::move(task))) == 7);
+  const int last = sync_wait(take(std::move(task)));
+  CHECK(last == 7);
   CHECK(census.copies == 1);
   CHECK(census.alive() == 0);
 }

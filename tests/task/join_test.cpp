@@ -47,7 +47,7 @@ Task<int> nest(int levels, FutureTask<int> bottom) {
 /// Gives this thread a queue of forks, as a worker has.
 class Forks final : public detail::ForkQueue {
  public:
-  explicit Forks(const Executor& owner) : ForkQueue(owner, nobody_idle_) {
+  explicit Forks(const Executor& owner) : ForkQueue(owner, nobody_idle) {
     detail::thread_state().forks = this;
   }
   ~Forks() { detail::thread_state().forks = nullptr; }
@@ -55,7 +55,7 @@ class Forks final : public detail::ForkQueue {
  private:
   void wake_thief() noexcept override {}
 
-  static inline const detail::Atomic<std::int32_t> nobody_idle_{0};
+  static inline const detail::Atomic<std::int32_t> nobody_idle{0};
 };
 
 }  // namespace

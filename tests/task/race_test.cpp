@@ -230,6 +230,7 @@ TEST_CASE("a woken thread may destroy the future and its executor at once") {
     const std::jthread setter([promise] { promise.set_value(1); });
     executor->wait_for_job();
     executor.reset();
-    REQUIRE(std::move(task).get() == 1);
+    const int value = std::move(task).get();
+    REQUIRE(value == 1);
   }
 }

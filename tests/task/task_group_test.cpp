@@ -56,7 +56,7 @@ TEST_CASE("a group waits for its children's children, on any executor or none") 
   SECTION("on threads") { support::ThreadExecutor(3).spawn(std::move(group)).get(); }
   SECTION("under sync_wait") { sync_wait(group); }
   SECTION("in a foreign coroutine") {
-    [](Task<int> task) -> support::ForeignCoroutine { co_await task; }(std::move(group));
+    [](Task<int>& task) -> support::ForeignCoroutine { co_await task; }(group);
   }
   CHECK(count == 364);
 }

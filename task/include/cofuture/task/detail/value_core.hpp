@@ -26,9 +26,10 @@ inline constexpr bool is_copyable<T> =
 template <class A, class B>
 inline constexpr bool is_copyable<std::pair<A, B>> = is_copyable<A> && is_copyable<B>;
 template <class... Ts>
-inline constexpr bool is_copyable<std::tuple<Ts...>> = (is_copyable<Ts> && ...);
+inline constexpr bool is_copyable<std::tuple<Ts...>> =
+    std::conjunction_v<std::bool_constant<is_copyable<Ts>>...>;
 template <class... Ts>
-inline constexpr bool is_copyable<std::variant<Ts...>> = (is_copyable<Ts> && ...);
+inline constexpr bool is_copyable<std::variant<Ts...>> = is_copyable<std::tuple<Ts...>>;
 template <class T>
 inline constexpr bool is_copyable<std::optional<T>> = is_copyable<T>;
 
