@@ -6,6 +6,10 @@
 #include <cofuture/task/detail/parker.hpp>
 #include <ctime>
 
+// Null unless the program runs under ThreadSanitizer.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" [[gnu::weak]] void __tsan_acquire(void* address);
+
 namespace cofuture::detail {
 
 void Backoff::pause() noexcept {
@@ -35,9 +39,12 @@ void futex_wait(Atomic<std::uint32_t>& word, std::uint32_t expected, Deadline de
   const Nanoseconds time = deadline.time_since_epoch();
   const auto seconds = std::chrono::floor<std::chrono::seconds>(time);
   const timespec absolute{.tv_sec = seconds.count(), .tv_nsec = (time - seconds).count()};
+  // ThreadSanitizer puts a signal's handler off until the thread runs again, and the kernel would
+  // restart a wait that has no time limit without letting it.
+  const bool timed = deadline != never || __tsan_acquire != nullptr;
   // Only the bitset form takes an absolute time, on the monotonic clock.
-  syscall(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected,
-          deadline == never ? nullptr : &absolute, nullptr, FUTEX_BITSET_MATCH_ANY);
+  syscall(SYS_futex, &word, FUTEX_WAIT_BITSET_PRIVATE, expected, timed ? &absolute : nullptr,
+          nullptr, FUTEX_BITSET_MATCH_ANY);
 }
 
 void futex_wake(const Atomic<std::uint32_t>* word) noexcept {
