@@ -1,11 +1,13 @@
 // Very many tasks suspended at once: what each costs in memory, and in time as their number grows.
 #include <unistd.h>
 
+#include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <fstream>
 #include <functional>
 #include <latch>
+#include <thread>
 #include <vector>
 
 #include <cofuture/cofuture.hpp>
@@ -127,15 +129,32 @@ double resident_bytes() {
   return resident_pages * static_cast<double>(::sysconf(_SC_PAGESIZE));
 }
 
+std::atomic<Count> sleepers_started{0};
+
+// As in Tokio's side, a sleeper has no argument and no result.
+Task<void> sleep_an_hour() {
+  ++sleepers_started;
+  co_await cofuture::sleep_for(1h);
+}
+
 // Run this alone: memory that an earlier case freed would be reused, and not counted.
 void sleeping_memory(benchmark::State& state) {
   const Count size = batch_size(1'000'000);
   Runtime runtime({.workers = worker_count()});
   while (state.KeepRunning()) {
+    sleepers_started = 0;
     const double before = resident_bytes();
-    Crowd crowd = sleepers(runtime, size, 1h);
+    std::vector<FutureTask<void>> futures(size);
+    for (auto& future : futures) {
+      future = runtime.spawn(sleep_an_hour());
+    }
+    while (sleepers_started < size) {
+      std::this_thread::sleep_for(1ms);
+    }
     state.counters["bytes"] = (resident_bytes() - before) / static_cast<double>(size);
-    crowd.cancel();
+    for (const auto& future : futures) {
+      require(future.cancel(), "a sleeper ended early");
+    }
   }
 }
 BENCHMARK(sleeping_memory)->Iterations(1)->Unit(benchmark::kMillisecond);

@@ -6,6 +6,8 @@
 #include <system_error>
 #include <utility>
 
+#include "turn.hpp"
+
 namespace cofuture {
 namespace {
 
@@ -15,6 +17,11 @@ constexpr std::size_t missing = std::string_view::npos;
 
 [[noreturn]] void fail(std::errc code, const std::string& message) {
   throw std::system_error(std::make_error_code(code), message);
+}
+
+/// Keeps a second task out, which could free the buffer while the kernel fills it for the first.
+detail::Turn take_turn(detail::Atomic<bool>& busy) {
+  return {busy, "BufferedReader: another task is reading"};
 }
 
 void check_limit(std::size_t size, std::size_t limit, const char* what) {
@@ -68,25 +75,9 @@ bool may_become_mark(std::string_view text) {
 
 }  // namespace
 
-/// Keeps a second task out, which could free the buffer while the kernel fills it for the first.
-class BufferedReader::Turn {
- public:
-  explicit Turn(BufferedReader& reader) : busy_(reader.busy_) {
-    if (busy_.exchange(true, detail::acquire)) {  // Pairs with the last turn's release.
-      fail(std::errc::device_or_resource_busy, "BufferedReader: another task is reading");
-    }
-  }
-  Turn(const Turn&) = delete;
-  Turn& operator=(const Turn&) = delete;
-  ~Turn() { busy_.store(false, detail::release); }
-
- private:
-  detail::Atomic<bool>& busy_;
-};
-
 Task<std::optional<std::string>> BufferedReader::read_line(std::size_t limit) {
   constexpr const char* what = "read_line: the line";
-  const Turn turn(*this);
+  const auto turn = take_turn(busy_);
   for (std::size_t searched = 0;;) {
     const std::size_t newline = buffered().find('\n', searched);
     const std::size_t size = size_without_cr(buffered().substr(0, newline));
@@ -111,7 +102,7 @@ Task<std::optional<std::string>> BufferedReader::read_until(std::string delimite
   if (delimiter.empty()) {
     throw std::invalid_argument("read_until: the delimiter is empty");
   }
-  const Turn turn(*this);
+  const auto turn = take_turn(busy_);
   for (std::size_t searched = 0;;) {
     const std::size_t found = find(buffered(), delimiter, searched);
     if (found != missing) {
@@ -129,19 +120,19 @@ Task<std::optional<std::string>> BufferedReader::read_until(std::string delimite
 }
 
 Task<std::string> BufferedReader::read_exact(std::size_t count) {
-  const Turn turn(*this);
+  const auto turn = take_turn(busy_);
   co_await require(count);
   co_return take(count);
 }
 
 Task<> BufferedReader::read_exact(MutableBuffer buffer) {
-  const Turn turn(*this);
+  const auto turn = take_turn(busy_);
   co_await require(buffer.size());
   consume(buffered().copy(reinterpret_cast<char*>(buffer.data()), buffer.size()));
 }
 
 Task<std::string> BufferedReader::read_to_end(std::size_t limit) {
-  const Turn turn(*this);
+  const auto turn = take_turn(busy_);
   for (;;) {
     check_limit(buffered().size(), limit, "read_to_end: the stream");
     const std::size_t added = co_await read_more();
@@ -152,7 +143,7 @@ Task<std::string> BufferedReader::read_to_end(std::size_t limit) {
 }
 
 Task<std::size_t> BufferedReader::read(MutableBuffer buffer) {
-  const Turn turn(*this);
+  const auto turn = take_turn(busy_);
   if (buffered().empty() && !buffer.empty()) {
     if (buffer.size() >= first_capacity_) {
       co_return co_await read_once(buffer);
@@ -165,7 +156,7 @@ Task<std::size_t> BufferedReader::read(MutableBuffer buffer) {
 }
 
 Task<> BufferedReader::skip_byte_order_mark() {
-  const Turn turn(*this);
+  const auto turn = take_turn(busy_);
   while (may_become_mark(buffered())) {
     const std::size_t added = co_await read_more();
     if (added == 0) {
@@ -186,7 +177,7 @@ Task<> BufferedReader::skip_byte_order_mark() {
 }
 
 Task<std::size_t> BufferedReader::fill() {
-  const Turn turn(*this);
+  const auto turn = take_turn(busy_);
   co_return co_await read_more();
 }
 

@@ -1,27 +1,10 @@
 #include <unistd.h>
 
-#include <algorithm>
 #include <cerrno>
 #include <cofuture/io/detail/descriptor.hpp>
-#include <iterator>
 #include <utility>
 
 namespace cofuture::detail {
-
-void ReadState::unread(ConstBuffer bytes) {
-  reversed_.insert(reversed_.end(), std::reverse_iterator(bytes.end()),
-                   std::reverse_iterator(bytes.begin()));
-}
-
-std::size_t ReadState::take_unread(MutableBuffer buffer) noexcept {
-  const std::size_t count = std::min(buffer.size(), reversed_.size());
-  std::copy_n(reversed_.rbegin(), count, buffer.begin());
-  reversed_.resize(reversed_.size() - count);
-  if (reversed_.empty()) {
-    reversed_ = std::vector<std::byte>();  // Frees the memory.
-  }
-  return count;
-}
 
 Descriptor::Use::Use(Descriptor* descriptor, const char* call, Access access)
     : descriptor_(descriptor), call_(call), claim_(static_cast<std::uint8_t>(access)) {
@@ -100,7 +83,7 @@ int Descriptor::release(Descriptor* descriptor) {
   const Use use(descriptor, "release");
   {
     const SpinGuard guard(descriptor->lock_);
-    if (descriptor->users_ == 1 && !descriptor->reading.has_unread()) {
+    if (descriptor->users_ == 1 && descriptor->reading.unread.empty()) {
       descriptor->closed_ = true;
       return std::exchange(descriptor->fd_, -1);
     }

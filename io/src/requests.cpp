@@ -1,7 +1,6 @@
 #include "requests.hpp"
 
 #include <fcntl.h>
-#include <sys/uio.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -50,12 +49,6 @@ long call_directly(const Request& request) noexcept {
       return positional ? ::pread(fd, data, size, request.offset) : ::read(fd, data, size);
     case Call::write:
       return positional ? ::pwrite(fd, data, size, request.offset) : ::write(fd, data, size);
-    case Call::write_vector: {
-      const auto* pieces = static_cast<iovec*>(data);
-      const auto count = static_cast<int>(size);
-      return positional ? ::pwritev(fd, pieces, count, request.offset)
-                        : ::writev(fd, pieces, count);
-    }
     case Call::sync:
       return ::fsync(fd);
     case Call::sync_data:

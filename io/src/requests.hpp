@@ -30,7 +30,6 @@ inline unsigned awaited_events(const Request& request) noexcept {
     case Call::send:
     case Call::send_message:
     case Call::write:
-    case Call::write_vector:
       return POLLOUT;
     default:
       return POLLIN;

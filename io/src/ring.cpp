@@ -85,10 +85,9 @@ const char* Ring::what_is_missing() noexcept {
   if (!probe) {
     return "the list of its operations";
   }
-  for (const int operation :
-       {IORING_OP_RECV, IORING_OP_SEND, IORING_OP_RECVMSG, IORING_OP_SENDMSG, IORING_OP_ACCEPT,
-        IORING_OP_POLL_ADD, IORING_OP_READ, IORING_OP_WRITE, IORING_OP_WRITEV, IORING_OP_FSYNC,
-        IORING_OP_OPENAT, IORING_OP_ASYNC_CANCEL}) {
+  for (const int operation : {IORING_OP_RECV, IORING_OP_SEND, IORING_OP_RECVMSG, IORING_OP_SENDMSG,
+                              IORING_OP_ACCEPT, IORING_OP_POLL_ADD, IORING_OP_READ, IORING_OP_WRITE,
+                              IORING_OP_FSYNC, IORING_OP_OPENAT, IORING_OP_ASYNC_CANCEL}) {
     if (io_uring_opcode_supported(probe.get(), operation) == 0) {
       return "an operation of Linux 5.15";
     }

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <cofuture/task/detail/sanitizers.hpp>
 #include <cstdint>
 #include <thread>
 
@@ -15,19 +16,14 @@
 #include "requests.hpp"
 #include "ring.hpp"
 
-// ThreadSanitizer cannot see that bytes sent through a ring order their sender before their
-// receiver. These are null in any other build.
-// NOLINTBEGIN(readability-identifier-naming)
-extern "C" [[gnu::weak]] void __tsan_acquire(void* address);
-extern "C" [[gnu::weak]] void __tsan_release(void* address);
-// NOLINTEND(readability-identifier-naming)
-
 namespace cofuture::detail {
 namespace {
 
 constexpr std::uint64_t cancel_tag = 0;
 constexpr std::uint64_t wake_tag = 1;
 
+// ThreadSanitizer cannot see that bytes sent through a ring order their sender before their
+// receiver, so both sides synchronise on this.
 char through_the_kernel;
 
 void prepare(io_uring_sqe* entry, const Request& request) noexcept {
@@ -56,8 +52,6 @@ void prepare(io_uring_sqe* entry, const Request& request) noexcept {
       return io_uring_prep_read(entry, fd, data, size, offset);
     case Call::write:
       return io_uring_prep_write(entry, fd, data, size, offset);
-    case Call::write_vector:
-      return io_uring_prep_writev(entry, fd, static_cast<iovec*>(data), size, offset);
     case Call::sync:
       return io_uring_prep_fsync(entry, fd, 0);
     case Call::sync_data:

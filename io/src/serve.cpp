@@ -1,3 +1,4 @@
+#include <cofuture/io/detail/accept.hpp>
 #include <cofuture/io/detail/server.hpp>
 #include <cofuture/io/sleep.hpp>
 #include <cofuture/task/clock.hpp>
@@ -29,27 +30,11 @@ AcceptFailure classify(const std::exception_ptr& error) {
     std::rethrow_exception(error);
   } catch (const std::system_error& failure) {
     const std::error_condition condition = failure.code().default_error_condition();
-    switch (condition.category() == std::generic_category() ? condition.value() : 0) {
-      case EMFILE:
-      case ENFILE:
-      case ENOBUFS:
-      case ENOMEM:
-        return AcceptFailure::shortage;
-      // Linux hands a new connection's pending network error to accept().
-      case ECONNABORTED:
-      case ECONNRESET:
-      case EHOSTDOWN:
-      case EHOSTUNREACH:
-      case ENETDOWN:
-      case ENETUNREACH:
-      case ENONET:
-      case ENOPROTOOPT:
-      case EPROTO:
-      case ETIMEDOUT:
-        return AcceptFailure::of_one_client;
-      default:
-        return AcceptFailure::for_good;
+    const int number = condition.category() == std::generic_category() ? condition.value() : 0;
+    if (number == EMFILE || number == ENFILE || number == ENOBUFS || number == ENOMEM) {
+      return AcceptFailure::shortage;
     }
+    return is_lost_connection(number) ? AcceptFailure::of_one_client : AcceptFailure::for_good;
   } catch (const std::bad_alloc&) {
     return AcceptFailure::shortage;
   } catch (...) {

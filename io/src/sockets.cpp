@@ -5,7 +5,7 @@
 
 #include <cerrno>
 #include <cofuture/io/detail/accept.hpp>
-#include <cofuture/io/detail/stream_base.hpp>
+#include <cofuture/io/detail/socket_stream.hpp>
 #include <utility>
 
 #include "requests.hpp"
@@ -51,10 +51,14 @@ SocketAddress local_address_of(Descriptor* socket) {
   return to_address(name);
 }
 
+// Linux hands a new connection's pending network error to accept().
 bool is_lost_connection(int error) noexcept {
   switch (error) {
     case ECONNABORTED:
+    case ECONNRESET:
+    case ETIMEDOUT:
     case EPROTO:
+    case ENOPROTOOPT:
     case ENETDOWN:
     case ENETUNREACH:
     case ENONET:

@@ -4,44 +4,27 @@
 // write. So a reader never waits for a peer that is not reading. The writer does, rarely, need to
 // read: OpenSSL encrypts nothing while it holds half of a late handshake message, such as a ticket.
 // Hence the mutex around the transport's read.
+#include <cofuture/io/detail/unread_bytes.hpp>
 #include <cofuture/io/stream.hpp>
 #include <cofuture/task/detail/atomic.hpp>
 #include <cofuture/task/mutex.hpp>
 #include <cofuture/tls/detail/session.hpp>
 #include <cofuture/tls/error.hpp>
 
-#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <exception>
-#include <iterator>
 #include <utility>
 #include <vector>
 
 #include "tls_engine.hpp"
+#include "turn.hpp"
 
 namespace cofuture::detail {
 namespace {
 
 constexpr std::size_t largest_write = std::size_t{64} * 1024;
 constexpr std::size_t largest_record = std::size_t{17} * 1024;
-
-/// Being the stream's one reader, or its one writer.
-class [[nodiscard]] Turn {
- public:
-  // The acquire pairs with the release below, and hands on what only this side touches.
-  Turn(Atomic<bool>& taken, const char* complaint) : taken_(taken) {
-    if (taken_.exchange(true, acquire)) {
-      throw std::system_error(std::make_error_code(std::errc::device_or_resource_busy), complaint);
-    }
-  }
-  Turn(const Turn&) = delete;
-  Turn& operator=(const Turn&) = delete;
-  ~Turn() { taken_.store(false, release); }
-
- private:
-  Atomic<bool>& taken_;
-};
 
 }  // namespace
 
@@ -71,7 +54,7 @@ class TlsSession::State {
   Atomic<bool> reading_{false};
   Atomic<bool> writing_{false};
 
-  std::vector<std::byte> put_back_;  // The reader's: from a read_exact(), last byte first.
+  UnreadBytes put_back_;  // The reader's.
 
   // Only the writer touches these three.
   bool unfinished_write_ = false;
@@ -136,10 +119,7 @@ Task<> TlsSession::State::handshake() {
 
 Task<std::size_t> TlsSession::State::read_some(MutableBuffer buffer) {
   if (!put_back_.empty()) {
-    const std::size_t count = std::min(buffer.size(), put_back_.size());
-    std::copy_n(put_back_.rbegin(), count, buffer.begin());
-    put_back_.resize(put_back_.size() - count);
-    co_return count;
+    co_return put_back_.take(buffer);
   }
   while (!buffer.empty()) {
     const std::uint64_t seen = feeds();
@@ -168,7 +148,7 @@ Task<> TlsSession::State::read_exact(MutableBuffer buffer) {
       received += count;
     }
   } catch (...) {
-    std::reverse_copy(buffer.begin(), buffer.first(received).end(), std::back_inserter(put_back_));
+    put_back_.put(buffer.first(received));
     throw;
   }
 }

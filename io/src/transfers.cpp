@@ -13,12 +13,15 @@ bool is_kind(const Descriptor* descriptor, Descriptor::Kind kind) noexcept {
   return descriptor != nullptr && descriptor->kind() == kind;
 }
 
-Request transfer(const Descriptor* descriptor, Call on_socket, Call otherwise,
-                 ConstBuffer bytes) noexcept {
-  return {.call = is_kind(descriptor, Descriptor::Kind::socket) ? on_socket : otherwise,
-          .wait_first = is_kind(descriptor, Descriptor::Kind::blocking),
-          .data = bytes.data(),
-          .size = bytes.size()};
+Request receive_into(const Descriptor* from, MutableBuffer buffer) noexcept {
+  return {.call = is_kind(from, Descriptor::Kind::socket) ? Call::receive : Call::read,
+          .wait_first = is_kind(from, Descriptor::Kind::blocking),
+          .data = buffer.data(),
+          .size = buffer.size()};
+}
+
+Request send_from(ConstBuffer data) noexcept {
+  return {.call = Call::send, .data = data.data(), .size = data.size()};
 }
 
 void skip(Request& request, std::size_t count) noexcept {
@@ -31,16 +34,16 @@ std::size_t begin_reading(Request& request, ReadState& state) noexcept {
   if (request.call == Call::receive) {
     request.wait_first = state.found_empty;
   }
-  if (!state.has_unread()) [[likely]] {
+  if (state.unread.empty()) [[likely]] {
     return 0;
   }
-  return state.take_unread({memory_of(request), transfer_size(request)});
+  return state.unread.take({memory_of(request), transfer_size(request)});
 }
 
 }  // namespace
 
 Read::Read(Descriptor* from, MutableBuffer buffer, Access access) noexcept
-    : IoAwaiter(from, access, transfer(from, Call::receive, Call::read, buffer)) {}
+    : IoAwaiter(from, access, receive_into(from, buffer)) {}
 
 bool Read::try_finish() {
   if (Operation::try_finish() || request.size == 0) {
@@ -56,7 +59,7 @@ bool Read::advance() noexcept {
 }
 
 ReadExact::ReadExact(Descriptor* from, MutableBuffer buffer) noexcept
-    : IoAwaiter(from, Access::read, transfer(from, Call::receive, Call::read, buffer)) {}
+    : IoAwaiter(from, Access::read, receive_into(from, buffer)) {}
 
 bool ReadExact::try_finish() {
   if (Operation::try_finish()) {
@@ -91,7 +94,7 @@ void ReadExact::conclude() {
   request.data = static_cast<const std::byte*>(request.data) - count;
   request.size += count;
   if (interrupted()) {
-    descriptor()->reading.unread({request.data, count});
+    descriptor()->reading.unread.put({request.data, count});
   }
 }
 
@@ -105,10 +108,10 @@ std::string ReadExact::subject() const {
 }
 
 Write::Write(Descriptor* to, ConstBuffer data) noexcept
-    : IoAwaiter(to, Access::write, transfer(to, Call::send, Call::write, data)) {}
+    : IoAwaiter(to, Access::write, send_from(data)) {}
 
 WriteAll::WriteAll(Descriptor* to, ConstBuffer data) noexcept
-    : IoAwaiter(to, Access::write, transfer(to, Call::send, Call::write, data)) {}
+    : IoAwaiter(to, Access::write, send_from(data)) {}
 
 bool WriteAll::advance() noexcept {
   if (result() == 0) {
@@ -122,7 +125,7 @@ bool WriteAll::advance() noexcept {
 }
 
 WriteVector::WriteVector(Descriptor* to, std::size_t expected_pieces)
-    : IoAwaiter(to, Access::write, transfer(to, Call::send_message, Call::write_vector, {})) {
+    : IoAwaiter(to, Access::write, Request{.call = Call::send_message}) {
   pieces_.reserve(expected_pieces);
 }
 
@@ -139,9 +142,6 @@ bool WriteVector::aim() noexcept {
   request.size = std::min<std::size_t>(pieces_.size() - sent_, IOV_MAX);
   message_.msg_iovlen = request.size;
   request.data = &message_;
-  if (request.call == Call::write_vector) {
-    request.data = message_.msg_iov;
-  }
   return request.size > 0;
 }
 

@@ -9,11 +9,8 @@ namespace {
 
 std::string number(std::uint64_t value) { return std::to_string(value); }
 
-/// In seconds, whatever the locale.
 std::string number(std::chrono::nanoseconds span) {
-  constexpr std::int64_t second = 1'000'000'000;
-  return std::to_string(span.count() / second) + "." +
-         std::to_string(second + span.count() % second).substr(1);
+  return detail::decimal(span, std::chrono::seconds(1));
 }
 
 std::string label(std::string_view key, std::string_view value) {

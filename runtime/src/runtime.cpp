@@ -67,13 +67,14 @@ void Runtime::shutdown_now() noexcept { std::shared_ptr(core_)->advance(detail::
 
 bool Runtime::is_shutdown() const noexcept { return core_->is_shutdown(); }
 
-FutureTask<> Runtime::terminated() const { return core_->terminated(); }
+// A future of the caller's own, which it may cancel.
+FutureTask<> Runtime::terminated() const { return core_->terminated().stopped(); }
 
 bool Runtime::await_termination_until(detail::Deadline deadline) {
   if (core_->is_inside()) {
     detail::throw_logic_error("await_termination() inside the runtime would wait for itself");
   }
-  return terminated().wait_until(deadline);
+  return core_->terminated().wait_until(deadline);
 }
 
 Backend Runtime::backend() const noexcept { return core_->backend(); }

@@ -112,19 +112,27 @@ void RuntimeCore::accept(FutureCore& coroutine, SpawnRecord& record) {
   context.scheduler = this;
   context.home = this;
   Worker* own = team_.own_worker();
-  Worker& worker = own != nullptr ? *own : team_.choose();
-  const bool inside = own != nullptr || is_inside();
-  if (!worker.registry().add(record, inside)) [[unlikely]] {
-    if (!inside || terminated().is_done()) {
-      reject();
-    }
-    coroutine.shut_down();
-    coroutine.drop_hold();
-  } else if (own != nullptr) {
+  if (own != nullptr && own->registry().add(record, true)) [[likely]] {
     own->post(coroutine);
   } else {
-    team_.post_to(worker, coroutine);
+    accept_slowly(coroutine, record);
   }
+}
+
+// From another thread, or after shutdown_now().
+[[gnu::noinline]] void RuntimeCore::accept_slowly(FutureCore& coroutine, SpawnRecord& record) {
+  Worker* own = team_.own_worker();
+  Worker& worker = own != nullptr ? *own : team_.choose();
+  const bool inside = is_inside();
+  if (worker.registry().add(record, inside)) {
+    team_.post_to(worker, coroutine);
+    return;
+  }
+  if (!inside || terminated().is_done()) {
+    reject();
+  }
+  coroutine.shut_down();
+  coroutine.drop_hold();
 }
 
 void RuntimeCore::advance(Phase phase) noexcept {

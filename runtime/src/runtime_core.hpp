@@ -66,6 +66,7 @@ class RuntimeCore final : public Executor, TeamOwner {
   bool is_finished() noexcept override;
   void worker_woke() noexcept override { monitor_.keep_awake(); }
 
+  void accept_slowly(FutureCore& coroutine, SpawnRecord& record);
   ThreadPoolOptions mark_threads(ThreadPoolOptions options);
   void run_worker(Worker& worker) noexcept;
   void count_exit() noexcept;

@@ -28,15 +28,10 @@ OwedTask owe(FutureCore& task) noexcept {
   return OwedTask(&task);
 }
 
-struct Interrupt {
-  void operator()() const noexcept { scope->request(); }
-  InterruptScope* scope;
-};
-
 /// Passes on the calling task's interrupt, which is how shutdown_now() reaches `task`. Returns
 /// true if the task is to run again.
 bool run_inside(FutureCore* task, Repeat repeat) {
-  const std::stop_callback relay(this_task::stop_token(), Interrupt{&task->context().scope});
+  const InterruptOnStop relay(this_task::stop_token(), task->context().scope);
   if (repeat != Repeat::no) {
     return task->run_and_reset();
   }
@@ -51,7 +46,7 @@ Task<bool> run_on_pool(FutureCore* task, Repeat repeat) {
 }
 
 Task<> follow(SchedulePlan plan, Deadline start, OwedTask task, std::stop_token ended) {
-  const std::stop_callback on_shutdown(ended, Interrupt{&thread_state().context->scope});
+  const InterruptOnStop on_shutdown(ended, thread_state().context->scope);
   for (Deadline due = later(start, plan.first);;) {
     co_await sleep_until(due);
     try {

@@ -33,7 +33,7 @@ std::vector<Chain> chains_of(FutureCore& task) {
     try {
       chains.push_back({wait.describe(), {}});
       for (const Frame* frame = wait.waiting_frame(); frame != nullptr; frame = frame->parent) {
-        chains.back().awaits.push_back(frame->location);
+        chains.back().awaits.push_back(frame->location());
       }
     } catch (...) {
       failure = std::current_exception();  // Not through the scopes' locks.

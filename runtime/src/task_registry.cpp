@@ -3,23 +3,13 @@
 namespace cofuture::detail {
 namespace {
 
-HeldCore hold(const SpawnRecord& record) noexcept {
-  record.context->task->add_hold();
-  return HeldCore(record.context->task);
+HeldCore hold(SpawnRecord& record) noexcept {
+  FutureCore& future = record.future();
+  future.add_hold();
+  return HeldCore(&future);
 }
 
 }  // namespace
-
-bool TaskRegistry::add(SpawnRecord& record, bool from_inside) noexcept {
-  const SpinGuard guard(lock_);
-  if (phase_ > (from_inside ? Phase::draining : Phase::running)) {
-    return false;
-  }
-  record.tracker = this;
-  tasks_.push_back(record);
-  ++counts_.accepted;
-  return true;
-}
 
 void TaskRegistry::retire(SpawnRecord& record, State outcome) noexcept {
   const SpinGuard guard(lock_);
@@ -60,8 +50,7 @@ TaskCounts TaskRegistry::counts() const noexcept {
 
 void TaskRegistry::snapshot(std::vector<HeldCore>& tasks) const {
   const SpinGuard guard(lock_);
-  for (const SpawnRecord* record = tasks_.front(); record != nullptr;
-       record = tasks_.after(*record)) {
+  for (SpawnRecord* record = tasks_.front(); record != nullptr; record = tasks_.after(*record)) {
     tasks.emplace_back() = hold(*record);
   }
 }

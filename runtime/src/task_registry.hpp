@@ -42,7 +42,16 @@ class TaskRegistry final : public TaskTracker {
  public:
   /// Returns false if the task is not admitted: from outside after shutdown, or from anywhere
   /// after shutdown_now.
-  bool add(SpawnRecord& record, bool from_inside) noexcept;
+  bool add(SpawnRecord& record, bool from_inside) noexcept {
+    const SpinGuard guard(lock_);
+    if (phase_ > (from_inside ? Phase::draining : Phase::running)) {
+      return false;
+    }
+    record.tracker = this;
+    tasks_.push_back(record);
+    ++counts_.accepted;
+    return true;
+  }
 
   void retire(SpawnRecord& record, State outcome) noexcept override;
 

@@ -71,6 +71,10 @@ std::string json_string(std::string_view text) {
   return json + '"';
 }
 
+std::string decimal(std::chrono::nanoseconds span, std::chrono::nanoseconds unit) {
+  return std::to_string(span / unit) + "." + std::to_string((unit + span % unit).count()).substr(1);
+}
+
 // Compilers give the whole signature: "Task<int> ns::name(int) [with T = int]".
 std::string function_of(const std::source_location& where) {
   std::string_view name = where.function_name();

@@ -1,6 +1,7 @@
-// Users' names and source locations, as the diagnostics print them.
+// Users' names, times and source locations, as the diagnostics print them.
 #pragma once
 
+#include <chrono>
 #include <source_location>
 #include <string>
 #include <string_view>
@@ -12,6 +13,9 @@ std::string valid_utf8(std::string_view text);
 
 /// A JSON string, which is also safe to show in a terminal.
 std::string json_string(std::string_view text);
+
+/// `span` in `unit`s, a power of ten, with every decimal and whatever the locale.
+std::string decimal(std::chrono::nanoseconds span, std::chrono::nanoseconds unit);
 
 /// A coroutine's name, without its return type and parameters.
 std::string function_of(const std::source_location& where);

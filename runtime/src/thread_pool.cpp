@@ -1,5 +1,4 @@
 #include <cofuture/runtime/thread_pool.hpp>
-#include <cofuture/task/promise.hpp>
 #include <utility>
 
 #include "pool_executor.hpp"
@@ -22,12 +21,8 @@ void ThreadPool::shutdown_now() noexcept { pool_->advance(detail::Phase::abortin
 
 bool ThreadPool::is_shutdown() const noexcept { return pool_->is_shutdown(); }
 
-FutureTask<> ThreadPool::terminated() const {
-  const Promise<> own;
-  const FutureTask<> future = own.future();
-  pool_->terminated().on_done([own] { own.set_value(); });
-  return future;
-}
+// A future of the caller's own, which it may cancel.
+FutureTask<> ThreadPool::terminated() const { return pool_->terminated().stopped(); }
 
 bool ThreadPool::await_termination_until(detail::Deadline deadline) const {
   const FutureTask<> end = pool_->terminated();

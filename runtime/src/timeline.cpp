@@ -8,11 +8,7 @@
 namespace cofuture::detail {
 namespace {
 
-/// With three decimals, whatever the locale.
-std::string microseconds(Nanoseconds span) {
-  return std::to_string(span.count() / 1000) + "." +
-         std::to_string(1000 + span.count() % 1000).substr(1);
-}
+std::string microseconds(Nanoseconds span) { return decimal(span, std::chrono::microseconds(1)); }
 
 }  // namespace
 

@@ -9,11 +9,12 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-BASES = ROOT / "io/include/cofuture/io/detail/stream_base.hpp"
+DETAIL = ROOT / "io/include/cofuture/io/detail"
+BASES = "".join((DETAIL / name).read_text() for name in ("handle.hpp", "socket_stream.hpp"))
 FLAGS = re.MULTILINE | re.DOTALL
 
 HIDDEN = [
-    r"^namespace (?:cofuture::)?detail \{\n[^\n]*\n\}$",  # One of a single line ends unmarked.
+    r"^namespace (?:cofuture::)?detail \{\n(?:[^\n]*\n){1,2}\}$",  # A short one ends unmarked.
     r"^namespace ((?:cofuture::)?detail) \{$.*?^\}  // namespace \1$",
     r"^ *friend (?:class |struct )?detail::[^;(]*;$",
     r"^template <>\n[^;]*\bstd::[^;]*;$",  # Specialisations of the standard library's traits.
@@ -24,7 +25,7 @@ HEIR = re.compile(r"^(class \w+) : public detail::(\w+) \{$(.*?)^\};", FLAGS)
 def members_of(base: str) -> str:
     """The public members of a class in BASES, and of its own bases, under its comment."""
     head = rf"^((?:///[^\n]*\n)*)class {base}(?: : public (\w+))? \{{\n"
-    match = re.search(head + r" public:\n(.*?)^ protected:", BASES.read_text(), FLAGS)
+    match = re.search(head + r" public:\n(.*?)^ protected:", BASES, FLAGS)
     if match is None:
         return ""
     comment, parent, members = match.groups()

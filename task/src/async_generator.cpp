@@ -13,12 +13,12 @@ bool GeneratorFrame::enter() {
     leave();
     throw CancelledError();
   }
-  return !self.done();
+  return !handle().done();
 }
 
 void GeneratorFrame::fail() {
-  cut_short_ = is_interrupt(error);
-  std::rethrow_exception(std::exchange(error, nullptr));
+  cut_short_ = is_interrupt(error_);
+  std::rethrow_exception(std::exchange(error_, nullptr));
 }
 
 }  // namespace cofuture::detail

@@ -11,24 +11,19 @@ namespace cofuture::detail {
 class BlockingContext {
  public:
   BlockingContext(Scheduler& scheduler, const std::stop_token& token) noexcept
-      : context_(make(thread_state().context)), on_stop_(token, Request{&context_.scope}) {
+      : context_(make(thread_state().context)), on_stop_(token, context_.scope) {
     context_.scheduler = &scheduler;
   }
 
   Context& get() noexcept { return context_; }
 
  private:
-  struct Request {
-    void operator()() const noexcept { scope->request(); }
-    InterruptScope* scope;
-  };
-
   static Context make(Context* caller) noexcept {
     return caller != nullptr ? Context(*caller, InterruptScope::Kind::linked) : Context();
   }
 
   Context context_;
-  std::stop_callback<Request> on_stop_;  // Its destructor waits for a request under way.
+  InterruptOnStop on_stop_;
 };
 
 /// Tells the thread's host, for a block, that the thread may sleep. Throws on a worker.

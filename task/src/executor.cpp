@@ -21,18 +21,9 @@ void Executor::accept(detail::FutureCore& coroutine, detail::SpawnRecord& /*reco
 
 std::weak_ptr<Executor> Executor::lifetime() { return self_; }
 
-void Executor::start(detail::FutureCore& core, detail::SpawnRecord* record) {
-  try {
-    if (record != nullptr) {
-      accept(core, *record);
-    } else {
-      accept(core);
-    }
-  } catch (...) {
-    core.word().clear(detail::FutureState::submitted);
-    core.drop_hold();
-    throw;
-  }
+void Executor::take_back(detail::FutureCore& refused) noexcept {
+  refused.word().clear(detail::FutureState::submitted);
+  refused.drop_hold();
 }
 
 void Executor::execute(detail::FutureCore& core) {

@@ -39,22 +39,27 @@ class Preempted final : public Job, public CacheAllocated {
 
 }  // namespace
 
+constinit Context shield_mark;
+
 void drive(Frame& first) noexcept {
   ThreadState& thread = thread_state();
   const EnterContext restore(nullptr);
+  // We may be inside the destructor of an argument of a coroutine that has left its successor.
+  Frame* const outer_next = std::exchange(thread.next, nullptr);
+  Completion* const outer_finished = std::exchange(thread.finished, nullptr);
   const int outer_budget = std::exchange(thread.budget, full_budget);
   const auto outer_floor = std::exchange(thread.stack_floor, stack_position() - stack_share);
   Activity* const activity = thread.activity;
   if (activity != nullptr) {
-    activity->begin_job(first.context->task, first.location);
+    activity->begin_job(first.context->task, first.location());
   }
   Frame* frame = &first;
   do {
     thread.context = frame->context;
     if (activity != nullptr) {
-      activity->resumed_at.store(frame->location, relaxed);
+      activity->resumed_at.store(frame->location(), relaxed);
     }
-    frame->self.resume();
+    frame->handle().resume();
     frame = std::exchange(thread.next, nullptr);
     if (frame == nullptr) {
       Completion* finished = std::exchange(thread.finished, nullptr);
@@ -66,6 +71,8 @@ void drive(Frame& first) noexcept {
   } while (--thread.budget > 0 || !preempt(*frame));
   thread.budget = outer_budget;  // Or a task that calls sync_wait() in a loop would never yield.
   thread.stack_floor = outer_floor;
+  thread.next = outer_next;
+  thread.finished = outer_finished;
 }
 
 bool renew_budget(Context& context) noexcept {
@@ -84,7 +91,7 @@ bool renew_budget(Context& context) noexcept {
   return true;
 }
 
-void DiscardFrame::operator()(Frame* frame) const noexcept {
+void discard(Frame* frame) noexcept {
   constexpr unsigned deepest = 32;
   static constinit thread_local unsigned depth = 0;
   static constinit thread_local Frame* postponed = nullptr;  // Linked through `parent`.
@@ -94,28 +101,9 @@ void DiscardFrame::operator()(Frame* frame) const noexcept {
   }
   ++depth;
   while (postponed != nullptr) {
-    std::exchange(postponed, postponed->parent)->self.destroy();
+    std::exchange(postponed, postponed->parent)->handle().destroy();
   }
   --depth;
 }
-
-bool ForeignParent::start(Frame& child, std::coroutine_handle<> parent) noexcept {
-  parent_ = parent;
-  context_.scheduler = &inline_scheduler();
-  child.context = &context_;
-  child.completion = this;
-  drive(child);
-  // acq_rel, here and in complete(): the side that resumes the parent sees all that both did.
-  return !one_side_done_.exchange(true, acq_rel);
-}
-
-Frame* ForeignParent::complete() noexcept {
-  if (one_side_done_.exchange(true, acq_rel)) {
-    run_inline(*this);
-  }
-  return nullptr;
-}
-
-void ForeignParent::run() noexcept { parent_.resume(); }
 
 }  // namespace cofuture::detail

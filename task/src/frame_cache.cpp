@@ -1,102 +1,78 @@
-#include <algorithm>
-#include <array>
-#include <atomic>
 #include <cofuture/task/detail/frame_cache.hpp>
+#include <cofuture/task/detail/sanitizers.hpp>
+#include <cstdio>
+#include <cstdlib>
+#include <string_view>
 #include <utility>
+
+#include "slab_heap.hpp"
 
 namespace cofuture::detail {
 namespace {
 
-/// Full lists of one size. It is no part of any protocol, so it uses plain atomics.
-struct alignas(64) Depot {
-  // The release pairs with the acquire in take().
-  bool put(void* blocks) noexcept {
-    return std::ranges::any_of(lists, [blocks](auto& list) {
-      void* none = nullptr;
-      return list.load(std::memory_order_relaxed) == nullptr &&
-             list.compare_exchange_strong(none, blocks, std::memory_order_release);
-    });
+bool environment_allows_slabs() noexcept {
+  const char* text = std::getenv("COFUTURE_FRAME_CACHE");  // NOLINT(concurrency-mt-unsafe)
+  const std::string_view value = text != nullptr ? text : "";
+  if (!value.empty() && value != "on" && value != "off") {
+    std::fputs("cofuture: COFUTURE_FRAME_CACHE must be on or off; it stays on\n", stderr);
   }
+  return value != "off";
+}
 
-  void* take() noexcept {
-    for (auto& list : lists) {
-      if (list.load(std::memory_order_relaxed) != nullptr) {
-        return list.exchange(nullptr, std::memory_order_acquire);
-      }
-    }
-    return nullptr;
-  }
-
-  std::array<std::atomic<void*>, 2> lists{};
-};
-
-constinit std::array<Depot, FrameCache::classes> depots;
+/// Two slabs' worth, so that a thread which has just refilled is far from having to empty.
+std::uint16_t capacity_of(std::size_t index) noexcept {
+  return static_cast<std::uint16_t>(2 * slab_size / FrameCache::size_of(index));
+}
 
 }  // namespace
 
-std::uint16_t FrameCache::capacity_of(std::size_t index) noexcept {
-  constexpr std::size_t bytes_per_class = std::size_t{32} * 1024;
-  constexpr std::size_t most_blocks = 256;
-  return static_cast<std::uint16_t>(std::min(most_blocks, bytes_per_class / size_of(index)));
+// Decided once, since a block must go back where it came from.
+bool uses_slabs() noexcept {
+  static const bool answer = environment_allows_slabs() && __lsan_do_leak_check == nullptr;
+  return answer;
 }
 
-void* FrameCache::allocate_uncached(std::size_t index) {
-  if (phase_ == Phase::unused) {
-    open();
+void* FrameCache::allocate_uncached(std::size_t size) {
+  if (!uses_slabs()) {
+    return ::operator new(size);
   }
-  auto* block = static_cast<Block*>(phase_ == Phase::open ? depots[index].take() : nullptr);
-  if (block == nullptr) {
-    return ::operator new(size_of(index));
+  const std::size_t index = class_of(size);
+  const auto [first, count] = take_blocks(index);
+  if (ensure_open()) {
+    free_[index] = first->next;
+    room_[index] = static_cast<std::uint16_t>(capacity_of(index) - (count - 1));
+  } else {
+    give_blocks(first->next);
   }
-  free_[index] = block->next;
-  room_[index] = 1;
-  return block;
+  return first;
 }
 
 void FrameCache::deallocate_uncached(void* memory, std::size_t index) noexcept {
-  if (phase_ == Phase::unused) {
-    open();
-  } else if (phase_ == Phase::open && index < classes && room_[index] == 0 &&
-             depots[index].put(free_[index])) {
-    free_[index] = nullptr;
-    room_[index] = capacity_of(index);
-  }
-  ::operator delete(memory);
-}
-
-void FrameCache::open() noexcept {
-  if (address_sanitizer) {
-    phase_ = Phase::closed;
+  if (!uses_slabs()) {
+    ::operator delete(memory);
     return;
   }
+  give_blocks(::new (memory) FreeBlock{std::exchange(free_[index], nullptr)});
+  room_[index] = ensure_open() ? capacity_of(index) : std::uint16_t{0};
+}
 
+bool FrameCache::ensure_open() noexcept {
   struct CloseAtExit {
     ~CloseAtExit() {
-      cache->phase_ = Phase::closed;
+      cache->closed_ = true;
       for (std::size_t index = 0; index < classes; ++index) {
         cache->room_[index] = 0;
-        free_all(std::exchange(cache->free_[index], nullptr));
-        // So that nothing is left when the last thread that used the library has gone.
-        while (void* blocks = depots[index].take()) {
-          free_all(static_cast<Block*>(blocks));
-        }
-      }
-    }
-
-    static void free_all(Block* blocks) noexcept {
-      while (blocks != nullptr) {
-        ::operator delete(std::exchange(blocks, blocks->next));
+        give_blocks(std::exchange(cache->free_[index], nullptr));
       }
     }
 
     FrameCache* cache;
   };
-  static thread_local const CloseAtExit closer{this};
-
-  phase_ = Phase::open;
-  for (std::size_t index = 0; index < classes; ++index) {
-    room_[index] = capacity_of(index);
+  if (closed_) {
+    return false;
   }
+  static thread_local const CloseAtExit closer{this};
+  return true;
 }
 
 }  // namespace cofuture::detail

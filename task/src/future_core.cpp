@@ -32,7 +32,7 @@ void FutureCore::free_extras() noexcept {
 
 void FutureCore::run() noexcept {
   if (state_.try_start(0)) {
-    invoke(false);
+    use_up_body();
     publish();
   } else {
     drop_hold();
@@ -42,7 +42,7 @@ void FutureCore::run() noexcept {
 // The hold lets the body, or a callback, destroy the handle that this was called through.
 void FutureCore::run_here() noexcept {
   if (state_.load().has(FutureState::callable) && state_.try_start(FutureState::hold)) {
-    invoke(false);
+    use_up_body();
     publish();
   }
 }
@@ -54,43 +54,36 @@ bool FutureCore::run_and_reset() {
   if (!state_.load().has(FutureState::callable) || !state_.try_start(FutureState::hold)) {
     return false;
   }
-  invoke(true);
+  repeat_body();
   if (!error_ && state_.try_reset()) {
     drop_hold();
     return true;
   }
+  destroy_body();
   publish();
   return false;
 }
 
-[[gnu::always_inline]] inline void FutureCore::invoke(bool again) noexcept {
-  const Context* outer = thread_state().context;
-  context_.home = outer != nullptr ? outer->home : nullptr;
-  const EnterContext inside(&context_);
-  try {
-    call_body(again);
-  } catch (...) {
-    error_ = std::current_exception();
-  }
-}
-
-void FutureCore::finish(std::exception_ptr error) noexcept {
+[[gnu::noinline]] void FutureCore::finish(std::exception_ptr error) noexcept {
   if (error) [[unlikely]] {
     error_ = std::move(error);
   }
+  destroy_body();
   publish();
 }
 
-Frame* FutureCore::finish_and_hand_over(std::exception_ptr error) noexcept {
+[[gnu::flatten]] Frame* FutureCore::finish_and_hand_over(SpawnRecord& record) noexcept {
+  const State now = state();  // A cancel may still come first, and be miscounted.
+  record.retire(now == State::pending ? outcome_of(error_) : now);
   ThreadState& thread = thread_state();
   // The context dies with the future, and callbacks may run before drive() leaves it.
   thread.context = nullptr;
   if (thread.forks == nullptr || !thread.forks->serves(context_.scheduler)) {
-    finish(std::move(error));
+    finish(nullptr);
     return nullptr;
   }
   thread.ending = this;
-  finish(std::move(error));
+  publish();
   thread.ending = nullptr;
   Wait* heir = std::exchange(thread.heir, nullptr);
   if (heir == nullptr) {
@@ -100,26 +93,27 @@ Frame* FutureCore::finish_and_hand_over(std::exception_ptr error) noexcept {
   Frame* frame = heir->waiting_frame();
   if (Activity* activity = thread.activity) {
     activity->end_job();
-    activity->begin_job(frame->context->task, frame->location);
+    activity->begin_job(frame->context->task, frame->location());
   }
   return frame;
 }
 
+// The body is destroyed already.
 [[gnu::always_inline]] inline void FutureCore::publish() noexcept {
   const State outcome = outcome_of(error_);
-  release_body();
+  drop_locals();
   const auto after = state_.try_finish(outcome);
   if (!after) [[unlikely]] {
     discard_outcome();
-  } else if (after->has(FutureState::watched | FutureState::stop_watched)) {
-    wake_waiters(*after);
-  } else if (after->unreferenced()) {
+  } else if (after.has(FutureState::watched | FutureState::stop_watched)) {
+    wake_waiters(after);
+  } else if (after.unreferenced()) {
     destroy();
   }
 }
 
 // A cancel won, so nobody will read the outcome.
-void FutureCore::discard_outcome() noexcept {
+[[gnu::noinline]] void FutureCore::discard_outcome() noexcept {
   destroy_value();
   error_ = nullptr;
   announce_stop();
@@ -146,20 +140,20 @@ bool FutureCore::fail(std::exception_ptr error) noexcept {
 
 bool FutureCore::cancel(bool interrupt) noexcept {
   const auto won = state_.try_cancel(interrupt ? State::interrupting : State::cancelled);
-  if (!won) {
+  if (!won.after) {
     return false;
   }
   if (interrupt) {
     context_.scope.request();
     state_.finish_interrupt();
   }
-  if (won->owns_body) {
+  if (won.owns_body) {
     release_body();
   }
-  if (won->after.has(FutureState::watched)) {
+  if (won.after.has(FutureState::watched)) {
     waiters_.close();
   }
-  if (won->owns_body) {
+  if (won.owns_body) {
     announce_stop();
   }
   drop_hold();
@@ -176,18 +170,29 @@ void FutureCore::shut_down() noexcept {
   }
 }
 
-// The last reader lets go of the exception itself, rather than leave that to a runner that still
-// has its hold. ThreadSanitizer cannot see the standard library's count, and would call it a race.
-void FutureCore::release_seen_error() noexcept {
+void FutureCore::prepare_to_drop_handle() noexcept {
   const auto now = state_.load();
+  // The last reader lets go of the exception itself, rather than leave that to a runner that still
+  // has its hold. ThreadSanitizer cannot see the standard library's count, and would call it a
+  // race.
   if (now.state() == State::exceptional && now.handles() == 1 &&
       !now.has(FutureState::pinned | FutureState::stop_watched)) {
     error_ = nullptr;
   }
+  // While it is pending, the other handle is its Dependency's. So nobody can see it any more, and a
+  // loop that polls stopped() would pile these up in their source.
+  if (now.has(FutureState::disposable) && now.handles() == 2 && waiters_.empty() &&
+      stop_waiters_.empty()) {
+    cancel(false);
+  }
 }
 
-inline void FutureCore::release_body() noexcept {
+void FutureCore::release_body() noexcept {
   destroy_body();
+  drop_locals();
+}
+
+inline void FutureCore::drop_locals() noexcept {
   if (context_.locals != nullptr) [[unlikely]] {
     LocalBinding::drop(std::exchange(context_.locals, nullptr));
   }
@@ -199,7 +204,7 @@ void FutureCore::announce_stop() noexcept {
   }
 }
 
-void FutureCore::settle_affairs() noexcept {
+[[gnu::noinline]] void FutureCore::settle_affairs() noexcept {
   const auto last = state_.load();
   if (last.state() == State::pending) {
     // Dropped without ever running. Only callbacks can be waiting.
@@ -260,11 +265,6 @@ std::string FutureCore::name() const {
   }
   const SpinGuard guard(stored->lock);
   return stored->text;
-}
-
-State predict_outcome(const FutureCore& core, const std::exception_ptr& error) noexcept {
-  const State now = core.state();
-  return now == State::pending ? outcome_of(error) : now;
 }
 
 void throw_value_taken() { throw_logic_error("the future's value has been moved out already"); }

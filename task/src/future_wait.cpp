@@ -14,6 +14,13 @@ void FutureWait::notify(bool /*happened*/) noexcept {
   }
 }
 
+// Other libraries cancel a coroutine by destroying it.
+void FutureWait::abandon() noexcept {
+  if (context() == nullptr && withdraw()) {
+    end();
+  }
+}
+
 void FutureWait::resolve_interrupt() const {
   // A finished future is delivered, but not so often that a loop over one outlives its timeout.
   if (core_->state() == State::pending || !context()->scope.tolerate_finished_await()) {

@@ -46,7 +46,7 @@ void InterruptScope::request() noexcept {
   {
     const WakeBatch batch;  // withdraw() may wake others.
     walk([&](InterruptScope& scope) {
-      if (scope.requested_.load(relaxed) || (scope.shielded_ && &scope != this)) {
+      if (scope.requested_.load(relaxed) || (scope.is_shielded() && &scope != this)) {
         return false;
       }
       scope.requested_.store(true, release);
@@ -86,7 +86,7 @@ void InterruptScope::link_chain() noexcept {
       parent.children_.push_back(*scope);
       scope->linked_.store(true, relaxed);
     }
-    if (!scope->shielded_ && parent.requested_.load(acquire)) {
+    if (!scope->is_shielded() && parent.requested_.load(acquire)) {
       scope->request();
     }
   }

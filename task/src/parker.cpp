@@ -4,11 +4,8 @@
 #include <unistd.h>
 
 #include <cofuture/task/detail/parker.hpp>
+#include <cofuture/task/detail/sanitizers.hpp>
 #include <ctime>
-
-// Null unless the program runs under ThreadSanitizer.
-// NOLINTNEXTLINE(readability-identifier-naming)
-extern "C" [[gnu::weak]] void __tsan_acquire(void* address);
 
 namespace cofuture::detail {
 

@@ -29,10 +29,9 @@ class RunLoop final : public Scheduler, public Completion {
     return !queue_.empty();
   }
 
-  void run(Frame& root, const std::stop_token& token) {
+  void run(Frame& root, std::exception_ptr& error, const std::stop_token& token) {
     BlockingContext context(*this, token);
-    root.context = &context.get();
-    root.completion = this;
+    root.prepare(context.get(), nullptr, this);
     drive(root);
     std::exception_ptr refusal;
     while (!done_) {
@@ -53,8 +52,8 @@ class RunLoop final : public Scheduler, public Completion {
       }
       parker_.park();
     }
-    if (refusal && root.error) {
-      root.error = refusal;
+    if (refusal && error) {
+      error = refusal;
     }
   }
 
@@ -79,6 +78,8 @@ class RunLoop final : public Scheduler, public Completion {
 
 }  // namespace
 
-void drive_to_end(Frame& root, const std::stop_token& token) { RunLoop().run(root, token); }
+void drive_to_end(Frame& root, std::exception_ptr& error, const std::stop_token& token) {
+  RunLoop().run(root, error, token);
+}
 
 }  // namespace cofuture::detail

@@ -2,6 +2,7 @@
 #include <bit>
 #include <cofuture/task/detail/timer_queue.hpp>
 #include <cofuture/task/detail/wait.hpp>
+#include <utility>
 
 namespace cofuture::detail {
 namespace {
@@ -25,7 +26,6 @@ void TimerQueue::arm(Timer& timer, Deadline deadline) noexcept {
   const SpinGuard guard(lock_);
   timer.queue = this;
   timer.deadline = std::max(deadline, position_);
-  timer.armed = true;
   insert(timer);
   size_.store(size() + 1, relaxed);
   next_.store(std::min(next_deadline(), timer.deadline), relaxed);
@@ -33,10 +33,9 @@ void TimerQueue::arm(Timer& timer, Deadline deadline) noexcept {
 
 bool TimerQueue::cancel(Timer& timer) noexcept {
   const SpinGuard guard(lock_);
-  if (!timer.armed) {
+  if (!timer.in_slot.linked()) {
     return false;
   }
-  timer.armed = false;
   const std::size_t index = index_of(timer.deadline);
   buckets_[index].timers.remove(timer);
   size_.store(size() - 1, relaxed);
@@ -79,7 +78,8 @@ TimerQueue::Bucket* TimerQueue::first_bucket() noexcept {
 }
 
 std::size_t TimerQueue::fire_until(Deadline time, bool expired) noexcept {
-  TimerList due;
+  Timer* due = nullptr;
+  Timer** due_end = &due;
   std::size_t count = 0;
   {
     const SpinGuard guard(lock_);
@@ -92,8 +92,7 @@ std::size_t TimerQueue::fire_until(Deadline time, bool expired) noexcept {
         if (timer->deadline > position_) {
           insert(*timer);
         } else {
-          timer->armed = false;
-          due.push_back(*timer);
+          *std::exchange(due_end, &timer->in_slot.previous) = timer;
           ++count;
         }
       }
@@ -102,8 +101,8 @@ std::size_t TimerQueue::fire_until(Deadline time, bool expired) noexcept {
     next_.store(bucket != nullptr ? bucket->earliest : never, relaxed);
   }
   const WakeBatch batch;  // So that nothing resumed in place can wait for a timer still in `due`.
-  while (Timer* timer = due.pop_front()) {
-    timer->fire(expired);
+  while (due != nullptr) {
+    std::exchange(due, due->in_slot.previous)->fire(expired);
   }
   return count;
 }

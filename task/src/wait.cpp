@@ -67,18 +67,9 @@ bool Wait::offer_to_yield() noexcept {
   return true;
 }
 
-WakeBatch::WakeBatch() noexcept {
-  if (ThreadState& thread = thread_state(); thread.held_wakes == nullptr) {
-    thread.held_wakes = &held_;
-  }
-}
-
-WakeBatch::~WakeBatch() {
-  if (ThreadState& thread = thread_state(); thread.held_wakes == &held_) {
-    thread.held_wakes = nullptr;
-    while (Job* job = held_.pop()) {
-      static_cast<Wait*>(job)->wake();
-    }
+void WakeBatch::wake_all() noexcept {
+  while (Job* job = held_.pop()) {
+    static_cast<Wait*>(job)->wake();
   }
 }
 

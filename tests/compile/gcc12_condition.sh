@@ -39,7 +39,7 @@ int main(int, char** argv) {
 CODE
 
 # Making and dropping a Task needs little of the library; the linker discards what needs more.
-printf '#include "%s"\n' "$root"/task/src/{errors,frame,frame_cache,interrupt_scope,parker,thread_state}.cpp |
+printf '#include "%s"\n' "$root"/task/src/{errors,frame,frame_cache,interrupt_scope,parker,slab_heap,thread_state}.cpp |
   "${cxx[@]}" -c -ffunction-sections -x c++ - -o "$work/library.o" >"$work/log" 2>&1 ||
   fail "the library did not compile"
 

@@ -20,6 +20,9 @@ expect "custom_executor" "?main? a coroutine starts??pool? loading the document?
 resumes with 12 pages??main? a FutureTask repaints the window?status 0" "$(run custom_executor)"
 expect "migration" "with threads: *363?with coroutines: 363?status 0" "$(run migration --orders=3)"
 
+expect "a bad COFUTURE_FRAME_CACHE" "cofuture: COFUTURE_FRAME_CACHE must be on or off*status 0" \
+  "$(COFUTURE_FRAME_CACHE=no run custom_executor)"
+
 for name in custom_executor demo echo_server http_server migration tcp_proxy; do
   [[ $name != http_server || -x $examples/$name ]] || continue
   expect "$name --help" "usage: $name*status 0" "$(run "$name" --help)"

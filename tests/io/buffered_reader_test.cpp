@@ -57,7 +57,7 @@ TEST_CASE("lines end in LF, CRLF or the end of the stream", "[reader]") {
       {"one\r\n\r\n\nlast", {"one", "", "", "last"}},
       {"a\rb\r\r\nc\r", {"a\rb\r", "c\r"}},
       {"a\0b\n\xff\n"s, {"a\0b"s, "\xff"}},
-      {std::string(5000, 'x') + "\ny", {std::string(5000, 'x'), "y"}},
+      {std::string(5000, 'x').append("\ny"), {std::string(5000, 'x'), "y"}},
   };
   const std::size_t step = any_step();
   const std::size_t capacity = GENERATE(as<std::size_t>{}, 0, 4, 8192);

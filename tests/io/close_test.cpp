@@ -19,15 +19,20 @@ using support::wait_for_operations;
 
 Task<> write_byte(TcpStream& stream) { co_await stream.write_all("x"); }
 
+/// A stream with a read and a write pending.
+struct BothWaiting {
+  BothWaiting() { wait_for_operations(runtime, 2); }
+
+  Runtime runtime{{.workers = 2}};
+  Link link = open_link();
+  std::size_t filler = support::fill_send_buffer(link.stream);
+  FutureTask<std::string> reading = runtime.spawn(read_some(link.stream, 8));
+  FutureTask<> writing = runtime.spawn(write_byte(link.stream));
+};
+
 }  // namespace
 
-TEST_CASE("a second reader or writer gets an error and the first goes on") {
-  Runtime runtime({.workers = 2});
-  Link link = open_link();
-  const std::size_t filler = support::fill_send_buffer(link.stream);
-  auto reading = runtime.spawn(read_some(link.stream, 8));
-  auto writing = runtime.spawn(write_byte(link.stream));
-  wait_for_operations(runtime, 2);
+TEST_CASE_METHOD(BothWaiting, "a second reader or writer gets an error and the first goes on") {
   for (int round = 0; round < 2; ++round) {  // A refusal must not give up the other's claim.
     check_system_failure([&] { runtime.block_on(read_some(link.stream, 8)); },
                          std::errc::device_or_resource_busy, "another task is reading");
@@ -40,15 +45,10 @@ TEST_CASE("a second reader or writer gets an error and the first goes on") {
   writing.get();
 }
 
-TEST_CASE("closing a stream ends its pending operations and then the connection") {
+TEST_CASE_METHOD(BothWaiting,
+                 "closing a stream ends its pending operations and then the connection") {
   const std::string how = GENERATE("from a thread", "from a task", "by destroying it");
   CAPTURE(how);
-  Runtime runtime({.workers = 2});
-  Link link = open_link();
-  const std::size_t filler = support::fill_send_buffer(link.stream);
-  auto reading = runtime.spawn(read_some(link.stream, 8));
-  auto writing = runtime.spawn(write_byte(link.stream));
-  wait_for_operations(runtime, 2);
   const std::size_t before = support::count_descriptors();
 
   TcpStream moved = std::move(link.stream);

@@ -4,10 +4,12 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <thread>
 
 #include "confinement.hpp"
 #include "connections.hpp"
 #include "support/catch.hpp"
+#include "task/src/slab_heap.hpp"
 
 // The sanitizers replace malloc, and keep their own count. Null in any other build.
 // NOLINTNEXTLINE(readability-identifier-naming)
@@ -21,11 +23,12 @@ constexpr std::size_t message_size = 64;
 constexpr std::size_t rounds = 2;
 
 double heap_bytes() {
+  const std::size_t in_slabs = detail::slab_usage().taken;
   if (__sanitizer_get_current_allocated_bytes != nullptr) {
-    return static_cast<double>(__sanitizer_get_current_allocated_bytes());
+    return static_cast<double>(in_slabs + __sanitizer_get_current_allocated_bytes());
   }
   const auto info = ::mallinfo2();
-  return static_cast<double>(info.uordblks + info.hblkhd);
+  return static_cast<double>(in_slabs + info.uordblks + info.hblkhd);
 }
 
 /// ThreadSanitizer keeps 32 bytes of the heap for each descriptor number that it has ever seen.
@@ -141,7 +144,9 @@ TEST_CASE("ten thousand connections echo and cost little and leave nothing behin
   const double heap = heap_bytes();
   const auto bytes_each = [&] { return (heap_bytes() - heap) / static_cast<double>(count); };
 
-  auto accepting = runtime.spawn(serve_all(listener, count));
+  FutureTask<> accepting;
+  // On a thread that ends, or its frame cache would count as left behind.
+  std::jthread([&] { accepting = runtime.spawn(serve_all(listener, count)); }).join();
   REQUIRE(WIFSTOPPED(clients.go_on()));
   accepting.get();
   support::wait_for_operations(runtime, count);

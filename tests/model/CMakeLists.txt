@@ -20,7 +20,7 @@ target_compile_options(checker PRIVATE -O2)
 
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${root}task/sources.txt)
 file(STRINGS ${root}task/sources.txt shipped REGEX "^src/")
-list(REMOVE_ITEM shipped src/parker.cpp src/thread_state.cpp src/frame_cache.cpp)
+list(REMOVE_ITEM shipped src/parker.cpp src/thread_state.cpp src/frame_cache.cpp src/slab_heap.cpp)
 list(TRANSFORM shipped PREPEND task/)
 list(APPEND shipped
   io/src/descriptor.cpp io/src/loop_base.cpp io/src/operation.cpp

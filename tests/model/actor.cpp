@@ -12,15 +12,16 @@ void Actor::help() {
   }
 }
 
-bool Actor::run_root(Frame& root) {
-  root.context = &context_;
-  root.completion = this;
+bool Actor::run_root(TaskPromise<void>& root) {
+  Outcome<void> outcome;
+  outcome.expect(root);
+  root.prepare(context_, nullptr, this);
   drive(root);
   help();
   ending_.take();
   CHECK(jobs_.empty());
-  CHECK(!root.error || is_interrupt(root.error));
-  return !root.error;
+  CHECK(!outcome.error || is_interrupt(outcome.error));
+  return !outcome.error;
 }
 
 Frame* Actor::complete() noexcept {

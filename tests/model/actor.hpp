@@ -23,7 +23,7 @@ class Actor : public Scheduler, Completion {
   template <std::invocable Body>
   bool run(const Body& body) {
     Task<> task = body();
-    return run_root(*consume(task));
+    return run_root(*consume(task).release());
   }
 
   /// Makes the calling thread a second one for the task, until that ends.
@@ -39,7 +39,7 @@ class Actor : public Scheduler, Completion {
   /// Called with no job to run. It may return early.
   virtual void idle() { sleep_on(&jobs_); }
 
-  bool run_root(Frame& root);
+  bool run_root(TaskPromise<void>& root);
   Frame* complete() noexcept override;
 
   Context context_;

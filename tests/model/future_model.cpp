@@ -231,29 +231,6 @@ MODEL(future_stopped_against_run_and_cancel, preemptions(4)) {
   CHECK(calls == 1);
 }
 
-MODEL(future_then_against_cancel, preemptions(3)) {
-  Body body;
-  ManualExecutor executor;
-  Future source(body.callable());
-  const FutureTask<int> next = source.then(executor, [](const Value& value) { return value[0]; });
-  bool cancelled = false;
-  in_parallel(
-      [&] {
-        std::exchange(source, {}).run();
-        executor.run_all();
-      },
-      [&] { cancelled = next.cancel(false); });
-  CHECK(cancelled ? next.is_cancelled() : next.get() == 7);
-}
-
-MODEL(future_source_link_against_cancel, exhaustive) {
-  Body body;
-  Future source(body.callable());
-  SourceLink link;
-  in_parallel([&] { link.set(FutureAccess::core(source)); }, [&] { link.reset(); });
-  CHECK(body.destroyed == 0);
-}
-
 /// Refuses a task after it has used the task's queue link.
 class RefusingExecutor final : public Executor {
   void post(Job& /*job*/) noexcept override { fail("it accepts nothing"); }

@@ -1,4 +1,4 @@
-// In place of parker.cpp, thread_state.cpp and frame_cache.cpp of task/src.
+// In place of parker.cpp, thread_state.cpp, frame_cache.cpp and slab_heap.cpp of task/src.
 #include <cofuture/task/detail/parker.hpp>
 #include <cofuture/task/detail/thread_state.hpp>
 
@@ -7,10 +7,10 @@ namespace cofuture::detail {
 constinit thread_local ThreadState thread_state_storage;
 
 // The cache never opens, so the checker sees each free.
-void* FrameCache::allocate_uncached(std::size_t index) { return ::operator new(size_of(index)); }
+void* FrameCache::allocate_uncached(std::size_t size) { return ::operator new(size); }
 
 void FrameCache::deallocate_uncached(void* memory, std::size_t /*index*/) noexcept {
-  CHECK(phase_ == Phase::unused);
+  CHECK(!closed_);
   ::operator delete(memory);
 }
 

@@ -1,16 +1,14 @@
 // Every public awaitable, interrupted before it starts, while it waits and as it completes.
 #include <chrono>
 #include <cofuture/cofuture.hpp>
-#include <filesystem>
-#include <iterator>
 #include <memory>
 #include <vector>
 
+#include "runtime/interrupt_checks.hpp"
 #include "runtime/interrupt_io_sources.hpp"
 #include "runtime/interrupt_sources.hpp"
 #include "runtime/interrupt_trial.hpp"
 #include "support/catch.hpp"
-#include "support/unobserved_failures.hpp"
 
 namespace {
 
@@ -136,49 +134,8 @@ std::vector<InterruptRow> table() {
   };
 }
 
-std::ptrdiff_t open_descriptors() {
-  return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
-}
-
-bool may_deliver(Answer answer, Moment moment) {
-  return moment == Moment::completing || answer == Answer::delivers ||
-         (answer == Answer::delivers_if_done && moment == Moment::before_when_ready) ||
-         (answer == Answer::may_deliver && moment == Moment::waiting);
-}
-
-bool must_deliver(Answer answer, Moment moment) {
-  return answer == Answer::delivers ||
-         (answer == Answer::delivers_if_done && moment == Moment::before_when_ready);
-}
-
-void check(Runtime& runtime, const InterruptRow& entry, Moment moment) {
-  const std::unique_ptr<Source> source = entry.make_source({runtime, moment});
-  Trial trial(moment);
-  trial.run(runtime.spawn(entry.attempt(trial, *source)), *source, entry.answer);
-  const bool delivered = trial.deliveries != 0;
-  CAPTURE(entry.name, moment, delivered);
-  CHECK(trial.deliveries + trial.interrupts == 1);
-  CHECK((delivered ? may_deliver(entry.answer, moment) : !must_deliver(entry.answer, moment)));
-  CHECK(source->intact(delivered));
-}
-
-// It is prompt because nothing but the interrupt can end the wait: the source completes afterwards.
 TEST_CASE("interrupt table: every awaitable ends once, promptly, and loses nothing") {
-  constexpr int races = 30;
-  const UnobservedFailures failures;
-  Runtime runtime({.workers = 2});
-  for (const InterruptRow& entry : table()) {
-    const std::ptrdiff_t descriptors = open_descriptors();
-    for (const Moment moment : {Moment::before, Moment::before_when_ready, Moment::waiting}) {
-      check(runtime, entry, moment);
-    }
-    for (int round = 0; round < races; ++round) {
-      check(runtime, entry, Moment::completing);
-    }
-    CAPTURE(entry.name);
-    CHECK(open_descriptors() == descriptors);
-    CHECK(failures.messages().empty());
-  }
+  check_interrupts(table());
 }
 
 }  // namespace

@@ -2,8 +2,10 @@
 #include <array>
 #include <latch>
 #include <string>
+#include <thread>
 #include <vector>
 
+#include "runtime/src/thread_probe.hpp"
 #include "support/catch.hpp"
 #include "support/foreign_coroutine.hpp"
 #include "support/gate.hpp"
@@ -151,6 +153,15 @@ TEST_CASE("a stall report says who, how long and where, once") {
   CHECK_THAT(to_string(report), ContainsSubstring(R"(task "resize \"image\"" has held worker 0)") &&
                                     ContainsSubstring("rescue_test.cpp:" + std::to_string(line)));
   CHECK(runtime.metrics().workers[0].stalls >= 1);
+}
+
+TEST_CASE("a thread that could run is stuck only once it has had the CPU for long enough") {
+  detail::StallDetector detector;
+  detector.add(detail::ThreadProbe::of_this_thread());
+  CHECK_FALSE(detector.all_stuck(1h));
+  tasks::until([&] { return detector.all_stuck(1ms); });
+  // Asleep in the join, this thread counts as stuck however little it has computed.
+  std::jthread([&] { tasks::until([&] { return detector.all_stuck(1h); }); }).join();
 }
 
 TEST_CASE("stall reports are spaced by the threshold") {

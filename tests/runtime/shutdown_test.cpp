@@ -96,6 +96,20 @@ TEST_CASE("shutdown_now cancels what is queued and interrupts what runs") {
   CHECK(sleeping.state() == State::interrupted);
   CHECK(blocked.state() == State::interrupted);
   CHECK(stubborn.get_for(0s));
+  CHECK(runtime.metrics().cancelled == 2);
+  CHECK(runtime.metrics().succeeded == 1);
+}
+
+TEST_CASE("cancelling terminated() ends only that handle's wait") {
+  const auto check = [](auto&& executor) {
+    CHECK(executor.terminated().cancel());
+    CHECK_FALSE(executor.await_termination(0s));
+    CHECK(executor.submit([] { return 1; }).get() == 1);
+    executor.shutdown();
+    CHECK_NOTHROW(executor.terminated().get());
+  };
+  check(Runtime({.workers = 1}));
+  check(ThreadPool());
 }
 
 TEST_CASE("a task can shut its own runtime down, but not wait for that") {

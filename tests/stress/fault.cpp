@@ -20,9 +20,12 @@
 
 namespace {
 constinit std::atomic<long> blocks = 0;
-}
+constinit thread_local long allocations = 0;
+}  // namespace
 
 long stress::live_blocks() noexcept { return blocks; }
+
+long stress::own_allocations() noexcept { return allocations; }
 
 // NOLINTBEGIN(readability-identifier-naming,readability-inconsistent-*): the names are not ours.
 using StartThread = int(pthread_t*, const pthread_attr_t*, void* (*)(void*), void*);
@@ -49,6 +52,9 @@ bool stress::owns_operator_new() noexcept { return true; }
 
 namespace {
 
+// Or frames and futures would bypass operator new.
+[[gnu::constructor]] void switch_off_frame_cache() { ::setenv("COFUTURE_FRAME_CACHE", "off", 0); }
+
 // Both are out of line, or GCC takes the pairing of new with free() for a mistake.
 [[gnu::noinline]] void* allocate(std::size_t size, std::align_val_t alignment = {}) noexcept {
   const auto boundary = std::max(static_cast<std::size_t>(alignment), alignof(std::max_align_t));
@@ -57,6 +63,7 @@ namespace {
     return nullptr;
   }
   ++blocks;
+  ++allocations;
   return memory;
 }
 

@@ -61,6 +61,9 @@ bool owns_operator_new() noexcept;
 /// The blocks from our operator new that have not been freed.
 long live_blocks() noexcept;
 
+/// How many blocks the calling thread has had from it.
+long own_allocations() noexcept;
+
 struct Shattered : std::exception {};
 
 /// A counted value that may throw whenever it is touched.

@@ -263,7 +263,7 @@ struct Attempt {
   bool drained = false;
 };
 
-/// On a new thread and a new runtime, whose caches hold no block that would hide an allocation.
+/// On a new thread and a new runtime, which have yet to make their first-use allocations.
 Attempt attempt(const Scenario& scenario, support::Census& census, Fault& fault, long passes,
                 Fault::Span span) {
   Attempt result;

@@ -4,6 +4,7 @@
 
 #include "common.hpp"
 #include "support/foreign_coroutine.hpp"
+#include "support/last_words.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -112,6 +113,16 @@ TEST_CASE("a foreign coroutine that is destroyed while it awaits a future is wit
   promise.set_value(1);
   CHECK(destroyed.ending.empty());
   CHECK(kept.ending == "1");
+}
+
+TEST_CASE("a foreign coroutine that is destroyed while it awaits a Task ends the process") {
+  const std::string words = support::last_words([] {
+    const Promise<int> promise;
+    Seen seen;
+    await_from_outside(value_of(promise.future()), seen);
+    seen.self.destroy();
+  });
+  CHECK_THAT(words, Catch::Matchers::ContainsSubstring(detail::destroyed_while_waiting));
 }
 
 TEST_CASE("a foreign coroutine's await races the completion") {

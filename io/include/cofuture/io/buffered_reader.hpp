@@ -67,8 +67,6 @@ class BufferedReader {
   void consume(std::size_t count);
 
  private:
-  class Turn;
-
   template <ReadableStream S>
   static Task<std::size_t> read_from(void* stream, MutableBuffer buffer) {
     co_return co_await static_cast<S*>(stream)->read(buffer);

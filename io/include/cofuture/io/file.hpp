@@ -1,7 +1,7 @@
 #pragma once
 
 #include <cofuture/io/buffer.hpp>
-#include <cofuture/io/detail/stream_base.hpp>
+#include <cofuture/io/detail/handle.hpp>
 #include <cofuture/task/task.hpp>
 #include <cstddef>
 #include <cstdint>
@@ -32,7 +32,7 @@ class WriteError : public std::system_error {
   std::size_t written_;
 };
 
-/// A file, with no buffer of its own. detail/stream_base.hpp has close, is_open, native_handle and
+/// A file, with no buffer of its own. detail/handle.hpp has close, is_open, native_handle and
 /// release.
 ///
 /// Every call resumes on a worker, and fails with a std::system_error that quotes the path. With

@@ -1,15 +1,16 @@
 #pragma once
 
 #include <cofuture/io/buffer.hpp>
+#include <cofuture/io/detail/handle.hpp>
 #include <cofuture/io/detail/pipe_write.hpp>
-#include <cofuture/io/detail/stream_base.hpp>
+#include <cofuture/io/detail/transfers.hpp>
 #include <cstddef>
 #include <utility>
 
 namespace cofuture {
 
-/// The reading end of a pipe, or standard input. It reads as a socket does: detail/stream_base.hpp
-/// describes read, read_exact, close, is_open, native_handle and release.
+/// The reading end of a pipe, or standard input. It reads as a socket does: see
+/// detail/socket_stream.hpp, and detail/handle.hpp for close, is_open, native_handle and release.
 class PipeReader : public detail::Handle {
  public:
   /// A closed reader.

@@ -2,7 +2,7 @@
 
 #include <chrono>
 #include <cofuture/io/detail/accept.hpp>
-#include <cofuture/io/detail/stream_base.hpp>
+#include <cofuture/io/detail/socket_stream.hpp>
 #include <cofuture/io/socket_address.hpp>
 #include <cofuture/task/task.hpp>
 #include <cstdint>
@@ -20,8 +20,9 @@ struct KeepAlive {
   int probes = 6;                     ///< How many may go unanswered.
 };
 
-/// A TCP connection. detail/stream_base.hpp has read, read_exact, write, write_all, shutdown_write,
-/// close, is_open, native_handle and release. Whatever is not awaited works on any thread.
+/// A TCP connection. detail/socket_stream.hpp has read, read_exact, write, write_all and
+/// shutdown_write; detail/handle.hpp has close, is_open, native_handle and release. Whatever is not
+/// awaited works on any thread.
 class TcpStream : public detail::SocketStream {
  public:
   /// A closed stream.
@@ -67,7 +68,7 @@ struct ListenOptions {
   bool dual_stack = true;   ///< Whether a listener on `[::]` takes IPv4 connections too.
 };
 
-/// A listening TCP socket. detail/stream_base.hpp has close, is_open, native_handle and release.
+/// A listening TCP socket. detail/handle.hpp has close, is_open, native_handle and release.
 class TcpListener : public detail::Handle {
  public:
   /// A closed listener.

@@ -4,8 +4,8 @@
 #include <sys/uio.h>
 
 #include <cofuture/io/buffer.hpp>
+#include <cofuture/io/detail/handle.hpp>
 #include <cofuture/io/detail/io_awaiter.hpp>
-#include <cofuture/io/detail/stream_base.hpp>
 #include <cofuture/io/socket_address.hpp>
 #include <cstddef>
 #include <optional>
@@ -56,7 +56,7 @@ class [[nodiscard("a send does nothing unless you co_await it")]] SendDatagram f
 
 /// A UDP socket. Any number of tasks may send and receive at once. Each operation resumes on a
 /// worker and fails with a std::system_error; if it is interrupted, it has moved no datagram.
-/// detail/stream_base.hpp has close, is_open, native_handle and release.
+/// detail/handle.hpp has close, is_open, native_handle and release.
 class UdpSocket : public detail::Handle {
  public:
   /// A closed socket.

@@ -1,15 +1,15 @@
 #pragma once
 
 #include <cofuture/io/detail/accept.hpp>
-#include <cofuture/io/detail/stream_base.hpp>
+#include <cofuture/io/detail/socket_stream.hpp>
 #include <cofuture/task/task.hpp>
 #include <string>
 #include <utility>
 
 namespace cofuture {
 
-/// A connection over a Unix stream socket. detail/stream_base.hpp has read, read_exact, write,
-/// write_all, shutdown_write, close, is_open, native_handle and release.
+/// A connection over a Unix stream socket. detail/socket_stream.hpp has read, read_exact, write,
+/// write_all and shutdown_write; detail/handle.hpp has close, is_open, native_handle and release.
 ///
 /// A path that begins with `@` is a name in Linux's abstract namespace, which has no file. One that
 /// is empty, holds a NUL or is longer than 107 bytes is a std::invalid_argument.
@@ -36,7 +36,7 @@ class UnixStream : public detail::SocketStream {
   UnixStream(int fd, const detail::PeerName& peer, const detail::Descriptor& listener);
 };
 
-/// A listening Unix stream socket. detail/stream_base.hpp has close, is_open, native_handle and
+/// A listening Unix stream socket. detail/handle.hpp has close, is_open, native_handle and
 /// release.
 class UnixListener : public detail::Handle {
  public:

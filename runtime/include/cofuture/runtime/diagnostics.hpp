@@ -18,9 +18,8 @@ struct StallReport {
   std::size_t worker = 0;
   std::string task;                 ///< Its name; empty if it has none.
   std::chrono::nanoseconds held{};  ///< So far.
-  std::source_location
-      resumed_at;  ///< The co_await, or the start of a coroutine, that it ran on from.
-  std::uint64_t suppressed = 0;  ///< Stalls that the rate limit left out since the last report.
+  std::source_location resumed_at;  ///< The co_await or start that it ran on from.
+  std::uint64_t suppressed = 0;     ///< Stalls that the rate limit left out since the last report.
 };
 
 /// One line, as the default handler prints it.

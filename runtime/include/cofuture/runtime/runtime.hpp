@@ -97,7 +97,8 @@ class Runtime final : public Executor {
     return await_termination_until(detail::deadline_after(timeout));
   }
 
-  /// The same as a future, for coroutines elsewhere to await.
+  /// A future that termination completes, for coroutines elsewhere to await. Cancelling it affects
+  /// nothing else.
   FutureTask<> terminated() const;
 
   /// The backend in use, and why it is that one.

@@ -62,9 +62,9 @@ auto as_result(A&& awaitable) {
     return detail::ResultAwaiter<A>(std::forward<A>(awaitable));
   } else {
     auto inner = detail::as_task(std::forward<A>(awaitable));
-    const bool shielded = ignores_interrupt(inner);
+    const bool shielded = detail::ignores_interrupt(inner);
     auto outer = detail::catch_into_result(std::move(inner));
-    return detail::guard<A>(ignoring_interrupt(std::move(outer), shielded));
+    return detail::guard<A>(detail::ignoring_interrupt(std::move(outer), shielded));
   }
 }
 

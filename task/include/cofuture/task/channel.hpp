@@ -10,6 +10,10 @@
 #include <utility>
 
 namespace cofuture {
+namespace detail {
+template <Item T>
+class ChannelBranch;
+}
 
 /// A bounded queue from any number of senders to any number of receivers, on any threads. Items
 /// keep their order, and waiters are served in theirs; each resumes on its own executor.
@@ -98,7 +102,7 @@ class Channel {
   std::size_t capacity() const noexcept { return state_.buffer.capacity(); }
 
  private:
-  friend detail::ChannelState<T>& state_of(Channel& channel) noexcept { return channel.state_; }
+  friend detail::ChannelBranch<T>;
 
   static std::size_t checked(std::size_t capacity) {
     if (capacity > PTRDIFF_MAX / sizeof(T)) {

@@ -46,7 +46,7 @@ auto make_task(F&& what, Args&&... args) {
     return call_and_await<std::decay_t<F>, std::decay_t<Args>...>(std::forward<F>(what),
                                                                   std::forward<Args>(args)...);
   } else if constexpr (Awaitable<F> && sizeof...(Args) == 0) {
-    return as_task(std::forward<F>(what));
+    return detail::as_task(std::forward<F>(what));
   } else {
     static_assert(TaskFactory<F, Args...>,
                   "spawn() takes a Task, or a coroutine function and its arguments; "
@@ -74,7 +74,7 @@ class Executor : public detail::Scheduler {
   /// Starts a coroutine here. Throws RejectedError if the executor refuses it.
   template <detail::FutureValue T>
   FutureTask<T> spawn(Task<T> task) {
-    auto* core = new detail::CoroutineCore<T>(consume(task));
+    auto* core = new detail::CoroutineCore<T>(detail::consume(task));
     auto future = detail::FutureAccess::adopt<T>(*core);
     start(*core, &core->record());
     return future;
@@ -130,7 +130,20 @@ class Executor : public detail::Scheduler {
   /// Expires when then() may no longer submit here.
   virtual std::weak_ptr<Executor> lifetime();
 
-  void start(detail::FutureCore& core, detail::SpawnRecord* record);
+  void start(detail::FutureCore& core, detail::SpawnRecord* record) {
+    try {
+      if (record != nullptr) {
+        accept(core, *record);
+      } else {
+        accept(core);
+      }
+    } catch (...) {
+      take_back(core);
+      throw;
+    }
+  }
+
+  static void take_back(detail::FutureCore& refused) noexcept;
   void execute(detail::FutureCore& core);
 
   std::shared_ptr<Executor> self_;

@@ -184,7 +184,7 @@ class FutureTask {
     detail::FutureCore& source = core();
     auto* dependent = new detail::ContinuationCore<T, std::decay_t<F>>(std::forward<F>(next));
     auto future = detail::FutureAccess::adopt(*dependent);
-    detail::chain(source, *dependent, dependent->source(), executor);
+    dependent->follow(source, executor);
     return future;
   }
 

@@ -30,7 +30,7 @@ class SelectBranch {
 template <Item T>
 class ChannelBranch final : public SelectBranch {
  public:
-  explicit ChannelBranch(ChannelState<T>& channel) noexcept : channel_(channel) {}
+  explicit ChannelBranch(Channel<T>& channel) noexcept : channel_(channel.state_) {}
 
   std::optional<T>& item() noexcept { return place_.item; }
 
@@ -91,7 +91,7 @@ class [[nodiscard("co_await it")]] Select final : public Awaiter<Select<Ts...>, 
  public:
   using Chosen = std::optional<std::variant<Ts...>>;
 
-  explicit Select(Channel<Ts>&... channels) noexcept : channels_(state_of(channels)...) {}
+  explicit Select(Channel<Ts>&... channels) noexcept : channels_(channels...) {}
 
   bool try_finish() {
     std::apply(

@@ -21,8 +21,8 @@ Task<T> run_shielded(Task<T> task) {
 /// `shield(timeout(span, a))`. The caller resumes on its own executor.
 template <detail::Awaitable A>
 auto shield(A&& awaitable) {
-  return detail::guard<A>(
-      ignoring_interrupt(detail::run_shielded(detail::as_task(std::forward<A>(awaitable)))));
+  return detail::guard<A>(detail::ignoring_interrupt(
+      detail::run_shielded(detail::as_task(std::forward<A>(awaitable)))));
 }
 
 }  // namespace cofuture

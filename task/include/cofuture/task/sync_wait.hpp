@@ -3,6 +3,7 @@
 #include <cofuture/task/detail/awaitable.hpp>
 #include <cofuture/task/future_task.hpp>
 #include <cofuture/task/task.hpp>
+#include <exception>
 #include <stop_token>
 #include <type_traits>
 #include <utility>
@@ -10,8 +11,8 @@
 namespace cofuture {
 namespace detail {
 
-/// Runs `root` to its end on this thread.
-void drive_to_end(Frame& root, const std::stop_token& token);
+/// Runs `root` to its end on this thread. `error` is where that leaves its failure.
+void drive_to_end(Frame& root, std::exception_ptr& error, const std::stop_token& token);
 
 template <FutureValue T>
 void is_future(const FutureTask<T>&);
@@ -38,9 +39,11 @@ decltype(auto) sync_wait(A&& awaitable, const std::stop_token& token = {}) {
     } else {
       task = detail::await_as<T, A&&>(std::forward<A>(awaitable));
     }
-    const detail::OwnedTask<T> root = consume(task);
-    detail::drive_to_end(*root, token);
-    return root->take_result();
+    detail::TaskPromise<T>& root = *detail::consume(task).release();
+    detail::Outcome<T> outcome;
+    outcome.expect(root);
+    detail::drive_to_end(root, outcome.error, token);
+    return outcome.take();
   }
 }
 

@@ -21,10 +21,10 @@ class AllOfTuple : public TupleJoin<Ts...> {
     return this->suspend_nested(this->branches_);
   }
 
-  Value await_resume() const {
+  Value await_resume() {
     this->check_all();
-    return std::apply([](const OwnedTask<Ts>&... child) { return Value{take_value<Ts>(child)...}; },
-                      this->children_);
+    return std::apply([](Slot<Ts>&... result) { return Value{detail::take_value(result)...}; },
+                      this->results_);
   }
 };
 
@@ -37,12 +37,12 @@ class AllOfVector : public VectorJoin<T> {
   AllOfVector(Frame& parent, Tasks& tasks)
       : VectorJoin<T>(parent, Join::EndsOn::first_failure, tasks) {}
 
-  Value await_resume() const {
+  Value await_resume() {
     this->check_all();
     Value values;
-    values.reserve(this->children_.size());
-    for (const OwnedTask<T>& child : this->children_) {
-      values.push_back(take_value<T>(child));
+    values.reserve(this->results_.size());
+    for (Slot<T>& result : this->results_) {
+      values.push_back(detail::take_value(result));
     }
     return values;
   }
@@ -60,8 +60,7 @@ template <detail::Awaitable... As>
   requires(sizeof...(As) > 0)
 auto when_all(As&&... awaitables) {
   using All = detail::Fork<detail::AllOfTuple<detail::AwaitValue<As>...>>;
-  return detail::guard<As...>(
-      All(typename All::Tasks{detail::as_task(std::forward<As>(awaitables))...}));
+  return detail::Guarded<All, As...>(All{detail::as_task(std::forward<As>(awaitables))...});
 }
 
 /// The same for any number of one type. It yields a vector, in their order.

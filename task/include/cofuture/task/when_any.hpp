@@ -32,18 +32,18 @@ class AnyOfTuple : public TupleJoin<Ts...> {
     this->suspend();
   }
 
-  Value await_resume() const { return value_of<0>(this->check_first()); }
+  Value await_resume() { return value_of<0>(this->check_first()); }
 
  private:
   template <std::size_t Index>
     requires(Index < sizeof...(Ts))
-  Value value_of(std::size_t winner) const {
+  Value value_of(std::size_t winner) {
     if constexpr (Index + 1 < sizeof...(Ts)) {
       if (winner != Index) {
         return value_of<Index + 1>(winner);
       }
     }
-    return Value(std::in_place_index<Index>, take_value(std::get<Index>(this->children_)));
+    return Value(std::in_place_index<Index>, detail::take_value(std::get<Index>(this->results_)));
   }
 };
 
@@ -60,9 +60,9 @@ class AnyOfVector : public VectorJoin<T> {
     }
   }
 
-  Value await_resume() const {
+  Value await_resume() {
     const std::size_t winner = this->check_first();
-    return {winner, take_value<T>(this->children_[winner])};
+    return {winner, detail::take_value(this->results_[winner])};
   }
 };
 
@@ -78,8 +78,7 @@ template <detail::Awaitable... As>
   requires(sizeof...(As) > 0)
 auto when_any(As&&... awaitables) {
   using Any = detail::Fork<detail::AnyOfTuple<detail::AwaitValue<As>...>>;
-  return detail::guard<As...>(
-      Any(typename Any::Tasks{detail::as_task(std::forward<As>(awaitables))...}));
+  return detail::Guarded<Any, As...>(Any{detail::as_task(std::forward<As>(awaitables))...});
 }
 
 /// The same for any number of one type. It yields a Winner. None is a std::invalid_argument.

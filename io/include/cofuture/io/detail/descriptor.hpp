@@ -6,8 +6,8 @@
 #pragma once
 
 #include <array>
-#include <cofuture/io/buffer.hpp>
 #include <cofuture/io/detail/operation.hpp>
+#include <cofuture/io/detail/unread_bytes.hpp>
 #include <cofuture/task/detail/list.hpp>
 #include <cofuture/task/detail/spin_lock.hpp>
 #include <cstddef>
@@ -15,25 +15,13 @@
 #include <memory>
 #include <string>
 #include <utility>
-#include <vector>
 
 namespace cofuture::detail {
 
 /// What one read of a stream leaves for the next. Only the descriptor's reader may touch it.
-class ReadState {
- public:
-  bool has_unread() const noexcept { return !reversed_.empty(); }
-
-  /// Puts bytes back, ahead of any that are here already.
-  void unread(ConstBuffer bytes);
-
-  /// Moves as many of those as fit to `buffer`, and returns the count.
-  std::size_t take_unread(MutableBuffer buffer) noexcept;
-
+struct ReadState {
+  UnreadBytes unread;
   bool found_empty = false;
-
- private:
-  std::vector<std::byte> reversed_;
 };
 
 class Descriptor {

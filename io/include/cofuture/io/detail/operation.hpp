@@ -35,7 +35,6 @@ enum class Call : std::uint8_t {
   poll,             // flags: POLLIN or POLLOUT. Gives the events that hold.
   read,             // data, size, offset
   write,            // data, size, offset
-  write_vector,     // data: iovecs; size: how many; offset
   sync,             // Data and metadata.
   sync_data,
   open,  // data: a path, relative to `fd`; flags; size: the mode

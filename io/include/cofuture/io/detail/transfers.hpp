@@ -1,5 +1,5 @@
-// The operations of a byte stream. Those that take several calls repeat from the completion, so
-// they need no coroutine frame and resume their waiter only once.
+// Reads of any stream, and writes to a socket. Those that take several calls repeat from the
+// completion, so they need no coroutine frame and resume their waiter only once.
 #pragma once
 
 #include <sys/socket.h>

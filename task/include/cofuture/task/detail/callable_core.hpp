@@ -83,16 +83,28 @@ class CallableCore final : public ValueCore<T> {
  private:
   static constexpr bool repeatable = CallableWith<F&, Args&...>;
 
-  void call_body(bool again) override {
-    InterruptScope& scope = this->context().scope;
-    const auto call = [&](F& body, Args&... args) {
-      if (!again) {
-        this->slot_.fill([&]() -> decltype(auto) { return call_last(scope, body, args...); });
-      } else if constexpr (repeatable) {
+  void use_up_body() noexcept override {
+    with_body([this](InterruptScope& scope, F& body, Args&... args) {
+      this->slot_.fill([&]() -> decltype(auto) { return call_last(scope, body, args...); });
+    });
+    body_.reset();
+  }
+
+  void repeat_body() noexcept override {
+    if constexpr (repeatable) {
+      with_body([](InterruptScope& scope, F& body, Args&... args) {
         static_cast<void>(call_with(scope, body, args...));
-      }
+      });
+    }
+  }
+
+  template <std::destructible Call>
+  void with_body(Call call) noexcept {
+    const auto with_scope = [&](F& body, Args&... args) {
+      call(this->context().scope, body, args...);
     };
-    std::apply(call, *body_);  // NOLINT(bugprone-unchecked-optional-access): see FutureState.
+    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): see FutureState.
+    this->invoke([&] { std::apply(with_scope, *body_); });
   }
 
   bool can_run_again() const noexcept override { return repeatable; }
@@ -113,9 +125,14 @@ class FixedResultCore final : public ValueCore<T> {
   }
 
  private:
-  void call_body(bool /*again*/) override {
+  void use_up_body() noexcept override {
+    repeat_body();
+    body_.reset();
+  }
+
+  void repeat_body() noexcept override {
     // NOLINTNEXTLINE(bugprone-unchecked-optional-access): see FutureState.
-    static_cast<void>(call_last(this->context().scope, *body_));
+    this->invoke([this] { static_cast<void>(call_last(this->context().scope, *body_)); });
   }
 
   bool can_run_again() const noexcept override { return CallableWith<F&>; }

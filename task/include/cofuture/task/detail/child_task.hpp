@@ -15,7 +15,7 @@ void start_child(FutureCore& core, SpawnRecord& record, Scheduler& scheduler, Co
 template <FutureValue T>
 struct ChildTask {
   explicit ChildTask(Task<T>& task)
-      : core(new CoroutineCore<T>(consume(task))), future(FutureAccess::adopt<T>(*core)) {}
+      : core(new CoroutineCore<T>(detail::consume(task))), future(FutureAccess::adopt<T>(*core)) {}
   ChildTask(const ChildTask&) = delete;
   ChildTask& operator=(const ChildTask&) = delete;
 

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <source_location>
 #include <string_view>
 #include <type_traits>
 #include <utility>
@@ -32,13 +33,9 @@ inline void stay_opaque() noexcept {
 #endif
 }
 
-#if defined(__SANITIZE_ADDRESS__)
-inline constexpr bool address_sanitizer = true;
-#elif defined(__has_feature)
-inline constexpr bool address_sanitizer = __has_feature(address_sanitizer);
-#else
-inline constexpr bool address_sanitizer = false;
-#endif
+/// A std::source_location as a plain pointer. GCC 12 keeps each temporary of class type that a
+/// co_await involves in the frame, so the real thing would cost 16 bytes for every co_await.
+using CallSite = const void*;
 
 #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ < 13
 inline constexpr bool gcc12 = true;
@@ -117,10 +114,9 @@ A&& unguard(FromTemporary<A>&& awaitable) noexcept {
 // local variable, it puts the condition ahead of the frame's header, and the body never runs.
 
 /// Whether a new coroutine's handle lies inside the block just allocated, not at its start.
-inline bool is_misplaced_frame(const void* handle, const void* block) noexcept {
+inline bool is_misplaced_frame(const void* handle, std::uintptr_t block) noexcept {
   constexpr std::uintptr_t smallest_frame = 64;
-  const auto offset =
-      reinterpret_cast<std::uintptr_t>(handle) - reinterpret_cast<std::uintptr_t>(block);
+  const auto offset = reinterpret_cast<std::uintptr_t>(handle) - block;
   return offset != 0 && offset < smallest_frame;
 }
 

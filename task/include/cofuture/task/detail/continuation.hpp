@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cofuture/task/detail/callable_core.hpp>
+#include <cofuture/task/detail/callback.hpp>
 #include <cofuture/task/detail/value_core.hpp>
 #include <concepts>
 #include <functional>
@@ -38,62 +39,49 @@ template <FutureValue T, Continues<T> F>
 using ContinuationResult = std::remove_cvref_t<decltype(continue_with<T>(
     std::declval<F&>(), std::declval<ValueCore<T>&>()))>;
 
-/// A continuation's handle to its source. It is set once the source has a value, before the
-/// continuation is submitted, and read only by its body.
-class SourceLink {
+/// The part of a continuation that is the same for every type. Once the source has a value, it
+/// submits its future to the executor; any other end of the source it passes on.
+class Continuation : public Dependency {
  public:
-  SourceLink() = default;
-  SourceLink(const SourceLink&) = delete;
-  SourceLink& operator=(const SourceLink&) = delete;
-  ~SourceLink() { reset(); }
+  void follow(FutureCore& source, Executor& executor) noexcept;
 
-  void set(FutureCore& source) noexcept {
-    source.add_handle();
-    source_.store(&source, release);  // So that reset() drops a handle that it sees counted.
-  }
-
-  FutureCore& get() const noexcept { return *source_.load(relaxed); }
-
-  /// A cancel may race with set(); the destructor then drops what it missed.
-  void reset() noexcept {
-    if (FutureCore* source = source_.exchange(nullptr, acquire)) {
-      source->drop_handle();
-    }
-  }
+ protected:
+  explicit Continuation(FutureCore& dependent) noexcept : Dependency(dependent) {}
+  ~Continuation() = default;
 
  private:
-  Atomic<FutureCore*> source_{nullptr};
+  void proceed(FutureCore& dependent, FutureCore* source) noexcept final;
+
+  std::weak_ptr<Executor> executor_;
 };
 
 template <FutureValue T, Continues<T> F>
-class ContinuationCore final : public ValueCore<ContinuationResult<T, F>> {
+class ContinuationCore final : public ValueCore<ContinuationResult<T, F>>, public Continuation {
  public:
   explicit ContinuationCore(F body)
       : ValueCore<ContinuationResult<T, F>>(FutureState::handle | FutureState::submitted),
+        Continuation(static_cast<FutureCore&>(*this)),
         next_(std::move(body)) {
     require_callable(*next_);
     this->inherit_locals();
   }
 
-  SourceLink& source() noexcept { return source_; }
-
  private:
-  void call_body(bool /*again*/) override {
-    auto& source = static_cast<ValueCore<T>&>(source_.get());
-    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): see FutureState.
-    this->slot_.fill([&]() -> decltype(auto) { return continue_with<T>(*next_, source); });
+  void use_up_body() noexcept override {
+    auto& input = static_cast<ValueCore<T>&>(kept());
+    this->invoke([&] {
+      // NOLINTNEXTLINE(bugprone-unchecked-optional-access): see FutureState.
+      this->slot_.fill([&]() -> decltype(auto) { return continue_with<T>(*next_, input); });
+    });
+    destroy_body();
   }
 
   void destroy_body() noexcept override {
     next_.reset();
-    source_.reset();
+    withdraw();
   }
 
   std::optional<F> next_;
-  SourceLink source_;
 };
-
-/// Submits `dependent` to `executor` once `source` has a value, and else passes its end on.
-void chain(FutureCore& source, FutureCore& dependent, SourceLink& link, Executor& executor);
 
 }  // namespace cofuture::detail

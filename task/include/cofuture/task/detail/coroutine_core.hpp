@@ -5,18 +5,25 @@
 #include <cofuture/task/detail/list.hpp>
 #include <cofuture/task/detail/task_promise.hpp>
 #include <cofuture/task/detail/value_core.hpp>
-#include <exception>
 #include <utility>
 
 namespace cofuture::detail {
 
 class TaskTracker;
 
-/// How an executor keeps a list of the coroutines that it has accepted.
-struct SpawnRecord {
+/// A spawned coroutine, as an executor that keeps a list of them sees it.
+class SpawnRecord : public Completion {
+ public:
+  virtual FutureCore& future() noexcept = 0;
+
+  /// Tells the tracker, if there is one.
+  void retire(State outcome) noexcept;
+
   ListLinks<SpawnRecord> links;
   TaskTracker* tracker = nullptr;
-  Context* context = nullptr;  // The task's root; its `task` is the future.
+
+ protected:
+  ~SpawnRecord() = default;
 };
 
 class TaskTracker {
@@ -29,58 +36,42 @@ class TaskTracker {
   ~TaskTracker() = default;
 };
 
-/// What the end of a spawned task will mean, as far as can be told before the future is finished.
-State predict_outcome(const FutureCore& core, const std::exception_ptr& error) noexcept;
+inline void SpawnRecord::retire(State outcome) noexcept {
+  if (tracker != nullptr) {
+    tracker->retire(*this, outcome);
+  }
+}
 
 template <FutureValue T>
-class CoroutineCore final : public ValueCore<T>, Completion {
+class CoroutineCore final : public ValueCore<T>, SpawnRecord {
  public:
   /// It starts with a handle, and a hold for the executor.
   explicit CoroutineCore(OwnedTask<T> task) noexcept
       : ValueCore<T>(FutureState::handle | FutureState::hold | FutureState::submitted),
         task_(std::move(task)) {
     this->inherit_locals();
-    record_.context = task_->context = &this->context();
-    task_->completion = this;
+    task_->prepare(this->context(), nullptr, this);
+    task_->deliver_to(this->slot_, this->error_slot());
   }
 
-  SpawnRecord& record() noexcept { return record_; }
-  Frame& root() noexcept { return *task_; }
+  SpawnRecord& record() noexcept { return *this; }
 
  private:
+  FutureCore& future() noexcept override { return *this; }
+
   void run() noexcept override {
     if (this->word().try_start(0)) {
-      drive(*task_);
+      drive(*task_.release());
     } else {
       retire(State::cancelled);  // Even if pending: shut_down() takes the body before it cancels.
       this->drop_hold();
     }
   }
 
-  Frame* complete() noexcept override {
-    std::exception_ptr error = std::move(task_->error);
-    if (!error) {
-      try {
-        this->slot_.fill([this] { return task_->slot.take(); });
-      } catch (...) {
-        error = std::current_exception();
-      }
-    }
-    task_.reset();
-    retire(predict_outcome(*this, error));
-    return this->finish_and_hand_over(std::move(error));
-  }
-
-  void retire(State outcome) noexcept {
-    if (record_.tracker != nullptr) {
-      record_.tracker->retire(record_, outcome);
-    }
-  }
-
+  Frame* complete() noexcept override { return this->finish_and_hand_over(*this); }
   void destroy_body() noexcept override { task_.reset(); }
 
   OwnedTask<T> task_;
-  SpawnRecord record_;
 };
 
 }  // namespace cofuture::detail

@@ -6,11 +6,17 @@
 #include <cofuture/task/detail/thread_state.hpp>
 #include <cofuture/task/detail/waiter_stack.hpp>
 #include <cofuture/task/job.hpp>
+#include <concepts>
 #include <exception>
 #include <string>
 #include <string_view>
 
 namespace cofuture::detail {
+
+class SpawnRecord;
+
+/// What can be waited for: the outcome, or the moment when the body is gone.
+enum class Milestone : bool { done, stopped };
 
 /// As a Job it runs its body, and consumes the hold that was taken for the executor's queue.
 class FutureCore : public Job, public CacheAllocated {
@@ -33,8 +39,8 @@ class FutureCore : public Job, public CacheAllocated {
   void add_handle() noexcept { state_.add(FutureState::handle); }
   void add_hold() noexcept { state_.add(FutureState::hold); }
   void drop_handle() noexcept {
-    if (state_.load().has(FutureState::observed)) [[unlikely]] {
-      release_seen_error();
+    if (state_.load().has(FutureState::observed | FutureState::disposable)) [[unlikely]] {
+      prepare_to_drop_handle();
     }
     drop(FutureState::handle);
   }
@@ -55,16 +61,16 @@ class FutureCore : public Job, public CacheAllocated {
   /// Ends a task that has not started with `error`. Returns false if it had.
   bool fail(std::exception_ptr error) noexcept;
 
-  /// Returns false, and keeps nothing, if the outcome is there already.
-  bool add_waiter(Waiter& waiter) noexcept {
-    return !state_.set(FutureState::watched).settled() && waiters_.push(waiter);
+  /// Returns false, and keeps nothing, if `milestone` has passed.
+  bool add_waiter(Waiter& waiter, Milestone milestone = Milestone::done) noexcept {
+    const bool passed = milestone == Milestone::done
+                            ? state_.set(FutureState::watched).settled()
+                            : state_.set(FutureState::stop_watched).has(FutureState::stopped);
+    return !passed && waiters_for(milestone).push(waiter);
   }
-  bool remove_waiter(Waiter& waiter) noexcept { return waiters_.remove(waiter); }
 
-  /// The same, for the moment when the body is gone.
-  bool add_stop_waiter(Waiter& waiter) noexcept {
-    return !state_.set(FutureState::stop_watched).has(FutureState::stopped) &&
-           stop_waiters_.push(waiter);
+  bool remove_waiter(Waiter& waiter, Milestone milestone = Milestone::done) noexcept {
+    return waiters_for(milestone).remove(waiter);
   }
 
   /// For a task that is done: returns if it has a value to read, and else throws what it has.
@@ -88,11 +94,27 @@ class FutureCore : public Job, public CacheAllocated {
   /// `initial` has the first references and flags.
   explicit FutureCore(Word initial) noexcept : state_(initial) { context_.task = this; }
 
-  /// Calls the body. Unless `again`, this is its last call, and its value is kept.
-  virtual void call_body(bool /*again*/) {}
+  /// Calls the body through invoke(), keeps its value, and destroys it.
+  virtual void use_up_body() noexcept {}
+
+  /// Calls the body through invoke(), and leaves it fit for another call.
+  virtual void repeat_body() noexcept {}
   virtual bool can_run_again() const noexcept { return true; }
   virtual void destroy_body() noexcept {}
   virtual void destroy_value() noexcept = 0;
+
+  /// Makes `call` as this task, and keeps what it throws.
+  template <std::invocable Call>
+  void invoke(Call call) noexcept {
+    const Context* outer = thread_state().context;
+    context_.home = outer != nullptr ? outer->home : nullptr;
+    const EnterContext inside(&context_);
+    try {
+      call();
+    } catch (...) {
+      error_ = std::current_exception();
+    }
+  }
 
   /// Takes on the task-locals of the task that creates this one.
   void inherit_locals() noexcept {
@@ -105,11 +127,18 @@ class FutureCore : public Job, public CacheAllocated {
   /// the value is stored.
   void finish(std::exception_ptr error) noexcept;
 
-  /// The same at the end of a coroutine, whose job is then over. On a worker, a sole waiter of the
-  /// same runtime need not go through the queue: its frame is returned, for drive() to resume.
-  Frame* finish_and_hand_over(std::exception_ptr error) noexcept;
+  /// The same for a coroutine that is destroyed, whose job is then over. On a worker, a sole waiter
+  /// of the same runtime need not go through the queue: its frame is returned, for drive().
+  Frame* finish_and_hand_over(SpawnRecord& record) noexcept;
+
+  /// For the owner of the body.
+  std::exception_ptr& error_slot() noexcept { return error_; }
 
  private:
+  WaiterStack& waiters_for(Milestone milestone) noexcept {
+    return milestone == Milestone::done ? waiters_ : stop_waiters_;
+  }
+
   void drop(Word reference) noexcept {
     if (state_.drop(reference)) {
       destroy();
@@ -123,11 +152,11 @@ class FutureCore : public Job, public CacheAllocated {
     delete this;
   }
 
-  void invoke(bool again) noexcept;
+  void drop_locals() noexcept;
   void publish() noexcept;
   void discard_outcome() noexcept;
   void wake_waiters(FutureState::Snapshot finished) noexcept;
-  void release_seen_error() noexcept;
+  void prepare_to_drop_handle() noexcept;
   void release_body() noexcept;
   void announce_stop() noexcept;
   void settle_affairs() noexcept;

@@ -30,7 +30,6 @@
 #include <cofuture/task/state.hpp>
 #include <concepts>
 #include <cstdint>
-#include <optional>
 
 namespace cofuture::detail {
 
@@ -43,13 +42,14 @@ class FutureState {
   static constexpr Word stopped = 1U << 4U;
   static constexpr Word watched = 1U << 5U;
   static constexpr Word stop_watched = 1U << 6U;
-  static constexpr Word callable = 1U << 7U;   // Users may run() it.
-  static constexpr Word submitted = 1U << 8U;  // An executor has it as a Job.
-  static constexpr Word observed = 1U << 9U;   // Somebody saw its failure.
-  static constexpr Word taken = 1U << 10U;     // Its value was moved out.
-  static constexpr Word pinned = 1U << 11U;    // A continuation will read its value.
-  static constexpr Word hold = 1U << 12U;
-  static constexpr Word handle = 1U << 24U;
+  static constexpr Word callable = 1U << 7U;     // Users may run() it.
+  static constexpr Word submitted = 1U << 8U;    // An executor has it as a Job.
+  static constexpr Word observed = 1U << 9U;     // Somebody saw its failure.
+  static constexpr Word taken = 1U << 10U;       // Its value was moved out.
+  static constexpr Word pinned = 1U << 11U;      // A continuation will read its value.
+  static constexpr Word disposable = 1U << 12U;  // A Dependency that is only there to be looked at.
+  static constexpr Word hold = 1U << 13U;
+  static constexpr Word handle = 1U << 25U;
 
   struct Snapshot {
     State state() const noexcept { return static_cast<State>(word & state_bits); }
@@ -59,6 +59,9 @@ class FutureState {
     bool unreferenced() const noexcept { return word < hold; }
     Word references() const noexcept { return word & ~(hold - 1); }
     Word handles() const noexcept { return word / handle; }
+
+    /// False for a step that was refused. One that is taken leaves a reference or a flag set.
+    explicit operator bool() const noexcept { return word != 0; }
 
     Word word;
   };
@@ -85,19 +88,18 @@ class FutureState {
 
   /// Claims the body, and adds `extra`: a hold, or for a Promise also `completing`.
   bool try_start(Word extra) noexcept {
-    return update([](Snapshot now) { return now.startable(); },
-                  [=](Snapshot now) { return now.word + running + extra; })
-        .has_value();
+    return static_cast<bool>(update([](Snapshot now) { return now.startable(); },
+                                    [=](Snapshot now) { return now.word + running + extra; }));
   }
 
   /// Gives the body back after run_and_reset(). Fails if the task was cancelled meanwhile.
   bool try_reset() noexcept {
-    return update(is_unsettled, [](Snapshot now) { return now.word - running; }).has_value();
+    return static_cast<bool>(update(is_unsettled, [](Snapshot now) { return now.word - running; }));
   }
 
   /// Publishes the outcome of a body that is destroyed, unless a cancel came first. With nobody
   /// to wake it also drops the runner's hold. Returns the new word.
-  std::optional<Snapshot> try_finish(State outcome) noexcept {
+  Snapshot try_finish(State outcome) noexcept {
     return update(is_unsettled, [=](Snapshot now) {
       const Word next = (now.word & ~(state_bits | running)) | static_cast<Word>(outcome) | stopped;
       return now.has(watched | stop_watched) ? next : next - hold;
@@ -110,14 +112,14 @@ class FutureState {
   };
 
   /// Moves to `cancelled` or `interrupting`, and takes a hold.
-  std::optional<Cancel> try_cancel(State target) noexcept {
+  Cancel try_cancel(State target) noexcept {
     bool owns_body = false;
     const auto is_pending = [](Snapshot now) { return now.state() == State::pending; };
     const auto after = update(is_pending, [&](Snapshot now) {
       owns_body = !now.has(running);
       return (now.word | static_cast<Word>(target) | running) + hold;
     });
-    return after ? std::optional(Cancel{*after, owns_body}) : std::nullopt;
+    return {after, owns_body};
   }
 
   /// From `interrupting` to `interrupted`, which is the next number.
@@ -129,9 +131,10 @@ class FutureState {
  private:
   static bool is_unsettled(Snapshot now) noexcept { return !now.settled(); }
 
-  /// Takes `step` if the word is `allowed` to, and returns the new word.
+  /// Takes `step` if the word is `allowed` to, and returns the new word. Not an optional: GCC
+  /// builds that on the stack, and stalls as it reads it back.
   template <std::predicate<Snapshot> Allowed, std::invocable<Snapshot> Step>
-  [[gnu::always_inline]] std::optional<Snapshot> update(Allowed allowed, Step step) noexcept {
+  [[gnu::always_inline]] Snapshot update(Allowed allowed, Step step) noexcept {
     Word now = word_.load(relaxed);
     while (allowed(Snapshot{now})) {
       const Word next = step(Snapshot{now});
@@ -139,7 +142,7 @@ class FutureState {
         return Snapshot{next};
       }
     }
-    return std::nullopt;
+    return {0};
   }
 
   Atomic<Word> word_;

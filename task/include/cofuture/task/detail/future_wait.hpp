@@ -17,10 +17,9 @@ class FutureWait : public Wait, Waiter {
   bool try_finish() const noexcept { return core_->word().load().settled(); }
 
  protected:
-  // Other libraries cancel a coroutine by destroying it.
   ~FutureWait() {
-    if (waiting() && context() == nullptr && withdraw()) [[unlikely]] {
-      end();
+    if (waiting()) [[unlikely]] {
+      abandon();
     }
   }
 
@@ -34,6 +33,7 @@ class FutureWait : public Wait, Waiter {
   bool subscribe() noexcept final { return core_->add_waiter(*this); }
   bool withdraw() noexcept final { return core_->remove_waiter(*this); }
   void notify(bool happened) noexcept final;
+  void abandon() noexcept;
 
   FutureCore* core_;
 };

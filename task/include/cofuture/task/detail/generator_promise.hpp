@@ -5,9 +5,11 @@
 
 #include <cofuture/task/detail/atomic.hpp>
 #include <cofuture/task/detail/promise_base.hpp>
-#include <cofuture/task/detail/task_promise.hpp>
+#include <cofuture/task/detail/slot.hpp>
+#include <cofuture/task/detail/task_awaiters.hpp>
 #include <concepts>
 #include <coroutine>
+#include <exception>
 #include <optional>
 #include <type_traits>
 #include <utility>
@@ -24,9 +26,19 @@ class AsyncGenerator;
 
 namespace cofuture::detail {
 
+/// Leaves the generator for good, or until its parent asks for more.
+struct ReturnToParent : std::suspend_always {
+  template <OurPromise P>
+  void await_suspend(std::coroutine_handle<P> coroutine) const noexcept {
+    coroutine.promise().leave_successor();
+  }
+};
+
 class GeneratorFrame : public PromiseBase {
  public:
   void return_void() const noexcept {}
+  void unhandled_exception() noexcept { error_ = std::current_exception(); }
+  ReturnToParent final_suspend() const noexcept { return {}; }
 
   /// Begins a next(). Returns false if the body has ended, and must not be resumed.
   bool enter();
@@ -37,9 +49,16 @@ class GeneratorFrame : public PromiseBase {
   void leave() noexcept { busy_.store(false, release); }
 
   /// Throws, once, what ended the body.
-  [[noreturn]] void fail();
+  void throw_if_failed() {
+    if (error_) [[unlikely]] {
+      fail();
+    }
+  }
 
  private:
+  [[noreturn]] void fail();
+
+  std::exception_ptr error_;
   Atomic<bool> busy_{false};  // Atomic only to catch misuse. Its releases pair with its acquires.
   bool cut_short_ = false;    // An interrupt ended the body.
 };
@@ -49,7 +68,7 @@ struct DestroyGenerator {
     if (frame->busy()) [[unlikely]] {
       fatal("an AsyncGenerator was destroyed while its next() was awaited");
     }
-    frame->self.destroy();
+    frame->handle().destroy();
   }
 };
 
@@ -57,40 +76,46 @@ template <Yieldable T>
 class GeneratorPromise final : public GeneratorFrame {
  public:
   AsyncGenerator<T> get_return_object() noexcept {
-    adopt(std::coroutine_handle<GeneratorPromise>::from_promise(*this));
+    adopt(*this);
     return AsyncGenerator<T>(*this);
   }
 
   template <std::convertible_to<T> U = T>
   ReturnToParent yield_value(U&& value) {
-    item_.emplace(std::forward<U>(value));
+    keep(std::forward<U>(value));
     return {};
   }
 
   template <std::convertible_to<T> U = T>
     requires OwningTemporary<U>
   COFUTURE_WARN_OF_YIELDED_TEMPORARY ReturnToParent yield_value(U&& value) {
-    item_.emplace(std::forward<U>(value));
+    keep(std::forward<U>(value));
     return {};
   }
 
   std::optional<T> take_item() {
     struct Leave {
       ~Leave() {
-        promise.item_.reset();
+        promise.item_.clear();
+        promise.has_item_ = false;
         promise.leave();
       }
       GeneratorPromise& promise;
     };
     const Leave on_every_way_out{*this};
-    if (error) [[unlikely]] {
-      fail();
-    }
-    return std::move(item_);
+    throw_if_failed();
+    return has_item_ ? std::optional<T>(std::in_place, std::move(item_.get())) : std::nullopt;
   }
 
  private:
-  std::optional<T> item_;
+  template <std::convertible_to<T> U>
+  void keep(U&& value) {
+    item_.fill([&]() -> U&& { return std::forward<U>(value); });
+    has_item_ = true;
+  }
+
+  bool has_item_ = false;
+  Slot<T> item_;
 };
 
 template <Yieldable T>
@@ -106,9 +131,7 @@ class NextAwaiter : public NativeAwaiter {
     // Even an ended generator goes through drive(), which spends the budget.
     Frame* successor = &parent;
     if (generator_.enter()) {
-      generator_.context = parent.context;
-      generator_.parent = &parent;
-      generator_.completion = nullptr;
+      generator_.prepare(*parent.context, &parent, nullptr);
       successor = &generator_;
     }
     thread_state().next = successor;
@@ -126,11 +149,7 @@ class ForeignNextAwaiter final : public ForeignParent {
   explicit ForeignNextAwaiter(GeneratorPromise<T>& generator) noexcept : generator_(generator) {}
 
   COFUTURE_SUSPEND_POINT bool await_suspend(std::coroutine_handle<> parent) {
-    if (!generator_.enter()) {
-      return false;
-    }
-    generator_.parent = nullptr;
-    return start(generator_, parent);
+    return generator_.enter() && start(generator_, parent);
   }
 
   std::optional<T> await_resume() const { return generator_.take_item(); }

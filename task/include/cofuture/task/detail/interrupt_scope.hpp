@@ -23,6 +23,7 @@ class InterruptScope {
   enum class Kind : std::uint8_t {
     linked,    // Joins the tree at once.
     lazy,      // Joins it in link().
+    race,      // Lazy, and for tasks of which the first to end interrupts the others.
     shielded,  // In the tree for the task dump only: the parent's interrupt passes it by.
   };
 
@@ -30,10 +31,10 @@ class InterruptScope {
 
   InterruptScope(InterruptScope& parent, Kind kind) noexcept
       : parent_(&parent),
-        anchor_(kind == Kind::lazy ? parent.anchor_ : this),
+        anchor_(is_lazy(kind) ? parent.anchor_ : this),
         requested_(kind != Kind::shielded && parent.requested_.load(acquire)),
-        shielded_(kind == Kind::shielded) {
-    if (kind != Kind::lazy) {
+        kind_(kind) {
+    if (!is_lazy(kind)) {
       link();
     }
   }
@@ -46,6 +47,8 @@ class InterruptScope {
       tear_down();
     }
   }
+
+  bool is_race() const noexcept { return kind_ == Kind::race; }
 
   // The acquires pair with the release in request().
   bool requested() const noexcept {
@@ -83,6 +86,9 @@ class InterruptScope {
   friend class Wait;
   struct StopRelay;
 
+  static bool is_lazy(Kind kind) noexcept { return kind == Kind::lazy || kind == Kind::race; }
+  bool is_shielded() const noexcept { return kind_ == Kind::shielded; }
+
   void link_chain() noexcept;
   void tear_down() noexcept;
 
@@ -98,8 +104,23 @@ class InterruptScope {
   SpinLock lock_;
   Atomic<bool> requested_{false};  // Set under `lock_`.
   Atomic<bool> linked_{false};     // Set under the parent's lock.
-  bool shielded_ = false;
+  Kind kind_ = Kind::linked;
   Atomic<std::uint32_t> finished_awaits_{0};
+};
+
+/// Interrupts `scope` when a token is stopped. Its destructor waits for a request under way.
+class InterruptOnStop {
+ public:
+  InterruptOnStop(const std::stop_token& token, InterruptScope& scope) noexcept
+      : callback_(token, Interrupt{&scope}) {}
+
+ private:
+  struct Interrupt {
+    void operator()() const noexcept { scope->request(); }
+    InterruptScope* scope;
+  };
+
+  std::stop_callback<Interrupt> callback_;
 };
 
 }  // namespace cofuture::detail

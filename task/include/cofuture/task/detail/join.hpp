@@ -10,10 +10,11 @@
 #include <cofuture/task/detail/atomic.hpp>
 #include <cofuture/task/detail/awaiter.hpp>
 #include <cofuture/task/detail/fork_queue.hpp>
-#include <cofuture/task/detail/frame.hpp>
+#include <cofuture/task/detail/task_promise.hpp>
 #include <cofuture/task/job.hpp>
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <span>
 
 namespace cofuture::detail {
@@ -23,12 +24,22 @@ class Join;
 /// One child. Those of a join lie side by side in an array.
 class Branch final : public Job, public Completion {
  public:
+  Branch() noexcept : error() {}
+  Branch(const Branch&) = delete;
+  Branch& operator=(const Branch&) = delete;
+  ~Branch() {}  // Join::check_first() has let go of the error, if there was one.
+
   void run() noexcept override;
   Frame* complete() noexcept override;
+  void ending() noexcept override;
+
+  union {
+    std::exception_ptr error;
+  };
 
   // Left uninitialised: this is the hot path, and each is written before it is read.
   Join* join;
-  Frame* frame;
+  Frame* frame;       // Until it starts.
   std::size_t count;  // Until it starts, the children that it stands for; then those ended before.
 };
 
@@ -55,36 +66,37 @@ class Join : public NativeAwaiter {
     return branch.frame;
   }
 
+  /// Makes `branch` the one that ends the join, unless another is.
+  void claim(Branch& branch) noexcept;
+
   /// Returns the frame to resume: the next child's, the parent's, or none.
   Frame* finish(Branch& branch) noexcept;
 
  protected:
   Join(Frame& parent, EndsOn ends_on) noexcept
-      : context_(*parent.context, InterruptScope::Kind::lazy),
-        parent_(&parent),
-        ends_on_(ends_on) {}
+      : context_(*parent.context, ends_on == EndsOn::first_finish ? InterruptScope::Kind::race
+                                                                  : InterruptScope::Kind::lazy),
+        parent_(&parent) {}
   ~Join() = default;
 
-  void adopt(Branch& branch, Frame& child) noexcept {
+  /// Nothing may throw between the first of these and the suspension, which starts them all.
+  template <Returnable T>
+  void adopt(Branch& branch, OwnedTask<T> child, Slot<T>& result) noexcept {
+    child->prepare(context_, parent_, &branch);
+    child->deliver_to(result, branch.error);
     branch.join = this;
-    branch.frame = &child;
-    child.context = &context_;
-    child.parent = parent_;
-    child.completion = &branch;
+    branch.frame = child.release();
   }
 
-  /// After adopt() for each. Throws InterruptedError if the parent is, and no child is shielded.
-  void arm(std::span<Branch> branches) {
-    branches_ = branches;
-    unfinished_.store(branches.size(), relaxed);
-    if (context_.scope.requested()) [[unlikely]] {
-      refuse_unless_shielded();
-    }
+  /// Where the adopted lie.
+  void arm(std::span<Branch> branches) noexcept {
+    branches_ = branches.data();
+    size_ = branches.size();
   }
 
   /// The awaiter's await_suspend(): starts the first child, and leaves it to drive().
   void suspend() noexcept {
-    Frame* first = start(branches_[0], branches_.size());
+    Frame* first = start(branches_[0], size_);
     thread_state().next = first;
   }
 
@@ -101,9 +113,9 @@ class Join : public NativeAwaiter {
     }
     thread.context = &context_;
     for (std::size_t ended = 1;; ++ended) {
-      const Completion* branch = &branches[ended - 1];
-      child->self.resume();
-      if (thread.finished != branch || child->error) [[unlikely]] {
+      const Branch& branch = branches[ended - 1];
+      child->handle().resume();
+      if (thread.finished != &branch || branch.error) [[unlikely]] {
         return true;
       }
       if (ended == Count) {
@@ -138,15 +150,12 @@ class Join : public NativeAwaiter {
     return forks != nullptr && forks->serves(context_.scheduler) ? forks : nullptr;
   }
 
-  void refuse_unless_shielded() const;
-  void interrupt_others(Branch& first) noexcept;
-
   Context context_;
-  Frame* parent_;
-  std::span<Branch> branches_;
-  Atomic<std::size_t> unfinished_{0};
+  Atomic<std::size_t> ended_{0};  // Counts a run of children only when it breaks off.
   Atomic<Branch*> first_{nullptr};
-  EndsOn ends_on_;
+  Frame* parent_;
+  Branch* branches_;
+  std::size_t size_;
 };
 
 }  // namespace cofuture::detail

@@ -1,9 +1,11 @@
 // A Join with its children: a fixed number in the parent's frame, or any number on the heap.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cofuture/task/detail/join.hpp>
 #include <cofuture/task/task.hpp>
+#include <concepts>
 #include <cstddef>
 #include <tuple>
 #include <type_traits>
@@ -14,11 +16,11 @@ namespace cofuture::detail {
 
 /// The value of a child that has succeeded.
 template <Returnable T>
-NonVoid<T> take_value(const OwnedTask<T>& child) {
+NonVoid<T> take_value(Slot<T>& result) {
   if constexpr (std::is_void_v<T>) {
     return {};
   } else {
-    return child->slot.take();
+    return result.take();
   }
 }
 
@@ -26,21 +28,24 @@ template <Returnable... Ts>
 class TupleJoin : public Join {
  public:
   [[gnu::always_inline]] TupleJoin(Frame& parent, EndsOn ends_on, std::tuple<Task<Ts>...>& tasks)
-      : Join(parent, ends_on), children_(std::apply(consume_all, tasks)) {
-    Branch* branch = branches_.data();
-    std::apply([&](const auto&... child) { (adopt(*branch++, *child), ...); }, children_);
+      : Join(parent, ends_on) {
+    adopt_all(tasks, std::index_sequence_for<Ts...>());
     arm(branches_);
   }
 
   bool await_ready() const noexcept { return false; }
 
  protected:
-  std::tuple<OwnedTask<Ts>...> children_;
   std::array<Branch, sizeof...(Ts)> branches_;
+  std::tuple<Slot<Ts>...> results_;
 
  private:
-  static std::tuple<OwnedTask<Ts>...> consume_all(Task<Ts>&... tasks) {
-    return {consume(tasks)...};
+  template <std::size_t... Index>
+  [[gnu::always_inline]] void adopt_all(std::tuple<Task<Ts>...>& tasks,
+                                        std::index_sequence<Index...> /*each*/) {
+    (detail::require_valid(std::get<Index>(tasks)), ...);
+    (adopt(branches_[Index], detail::consume(std::get<Index>(tasks)), std::get<Index>(results_)),
+     ...);
   }
 };
 
@@ -48,26 +53,37 @@ template <Returnable T>
 class VectorJoin : public Join {
  public:
   VectorJoin(Frame& parent, EndsOn ends_on, std::vector<Task<T>>& tasks)
-      : Join(parent, ends_on), branches_(tasks.size()) {
-    children_.reserve(tasks.size());
-    for (Task<T>& task : tasks) {
-      children_.push_back(consume(task));
-      adopt(branches_[children_.size() - 1], *children_.back());
+      : Join(parent, ends_on), results_(tasks.size()), branches_(tasks.size()) {
+    for (const Task<T>& task : tasks) {
+      detail::require_valid(task);
+    }
+    for (std::size_t index = 0; index < tasks.size(); ++index) {
+      adopt(branches_[index], detail::consume(tasks[index]), results_[index]);
     }
     arm(branches_);
   }
 
-  bool await_ready() const noexcept { return children_.empty(); }
+  bool await_ready() const noexcept { return branches_.empty(); }
   COFUTURE_SUSPEND_POINT void await_suspend(std::coroutine_handle<> /*parent*/) noexcept {
     suspend();
   }
 
  protected:
-  std::vector<OwnedTask<T>> children_;
+  std::vector<Slot<T>> results_;
 
  private:
   std::vector<Branch> branches_;
 };
+
+template <Returnable... Ts>
+bool any_ignores_interrupt(std::tuple<Task<Ts>...>& tasks) noexcept {
+  return std::apply([](auto&... task) { return (detail::ignores_interrupt(task) || ...); }, tasks);
+}
+
+template <Returnable T>
+bool any_ignores_interrupt(std::vector<Task<T>>& tasks) noexcept {
+  return std::ranges::any_of(tasks, [](auto& task) { return detail::ignores_interrupt(task); });
+}
 
 /// What when_all and when_any return: the children, not yet started. In a Task it is awaited in
 /// place; anywhere else it becomes a Task first.
@@ -79,7 +95,9 @@ class [[nodiscard("its children do nothing unless you co_await it")]] Fork {
  public:
   using Tasks = typename JoinAwaiter::Tasks;
 
-  explicit Fork(Tasks tasks) noexcept : tasks_(std::move(tasks)) {}
+  template <std::movable... Parts>
+    requires std::constructible_from<Tasks, Parts...>
+  explicit Fork(Parts&&... parts) noexcept : tasks_(std::forward<Parts>(parts)...) {}
 
   // Spelled out, because containers claim to be copyable whatever they hold.
   Fork(Fork&&) noexcept = default;
@@ -93,8 +111,15 @@ class [[nodiscard("its children do nothing unless you co_await it")]] Fork {
   }
 
  private:
-  friend JoinAwaiter awaiter_in(Fork& fork, Frame& parent) { return {parent, fork.tasks_}; }
-  friend JoinAwaiter awaiter_in(Fork&& fork, Frame& parent) { return {parent, fork.tasks_}; }
+  [[gnu::always_inline]] friend JoinAwaiter awaiter_in(Fork& fork, Frame& parent) {
+    if (parent.context->scope.requested() && !any_ignores_interrupt(fork.tasks_)) [[unlikely]] {
+      throw_interrupted();
+    }
+    return {parent, fork.tasks_};
+  }
+  [[gnu::always_inline]] friend JoinAwaiter awaiter_in(Fork&& fork, Frame& parent) {
+    return awaiter_in(fork, parent);
+  }
 
   Tasks tasks_;
 };
@@ -107,7 +132,7 @@ std::vector<Task<AwaitValue<A>>> as_tasks(std::vector<A> awaitables) {
     std::vector<Task<AwaitValue<A>>> tasks;
     tasks.reserve(awaitables.size());
     for (A& awaitable : awaitables) {
-      tasks.push_back(as_task(std::move(awaitable)));
+      tasks.push_back(detail::as_task(std::move(awaitable)));
     }
     return tasks;
   }

@@ -9,7 +9,7 @@
 #include <concepts>
 #include <coroutine>
 #include <cstddef>
-#include <source_location>
+#include <cstdint>
 #include <type_traits>
 #include <utility>
 
@@ -39,30 +39,13 @@ struct AwaiterReference {
   A* awaiter;
 };
 
-/// Leaves the coroutine for good, or until its parent asks for more.
-struct ReturnToParent {
-  bool await_ready() const noexcept { return false; }
-
-  template <OurPromise P>
-  void await_suspend(std::coroutine_handle<P> coroutine) const noexcept {
-    const Frame& frame = coroutine.promise();
-    if (frame.completion != nullptr) {
-      thread_state().finished = frame.completion;
-    } else {
-      thread_state().next = frame.parent;
-    }
-  }
-
-  void await_resume() const noexcept {}
-};
-
 class PromiseBase : public Frame {
  public:
   static void* operator new(std::size_t size) {
     ThreadState& thread = thread_state();
     void* block = thread.frames.allocate(size);
     if constexpr (gcc12) {
-      thread.newest_frame = block;
+      thread.newest_frame = reinterpret_cast<std::uintptr_t>(block);
     }
     return block;
   }
@@ -71,19 +54,15 @@ class PromiseBase : public Frame {
     thread_state().frames.deallocate(block, size);
   }
 
-  std::suspend_always initial_suspend(
-      std::source_location where = std::source_location::current()) noexcept {
-    location = where;
+  std::suspend_always initial_suspend(CallSite where = __builtin_source_location()) noexcept {
+    site = where;
     return {};
   }
 
-  ReturnToParent final_suspend() const noexcept { return {}; }
-  void unhandled_exception() noexcept { error = std::current_exception(); }
-
   template <Awaitable A>
-  auto await_transform(A&& awaitable,
-                       std::source_location where = std::source_location::current()) {
-    location = where;
+  [[gnu::always_inline]] auto await_transform(A&& awaitable,
+                                              CallSite where = __builtin_source_location()) {
+    site = where;
     if constexpr (HasAwaiterForFrames<A>) {
       return awaiter_in(std::forward<A>(awaitable), *this);
     } else if constexpr (!NativeAwaitable<A>) {
@@ -96,21 +75,19 @@ class PromiseBase : public Frame {
   }
 
   template <Awaitable A>
-  COFUTURE_WARN_OF_TEMPORARY auto await_transform(
-      FromTemporary<A>&& awaitable, std::source_location where = std::source_location::current()) {
+  COFUTURE_WARN_OF_TEMPORARY auto await_transform(FromTemporary<A>&& awaitable,
+                                                  CallSite where = __builtin_source_location()) {
     return await_transform(static_cast<A&&>(awaitable), where);
   }
 
-  void rethrow_if_failed() const {
-    if (error) [[unlikely]] {
-      std::rethrow_exception(error);
-    }
-  }
-
  protected:
-  /// For get_return_object().
-  void adopt(std::coroutine_handle<> coroutine) noexcept {
-    self = coroutine;
+  /// For get_return_object(). When optimising, both checks fold away.
+  template <OurPromise P>
+  [[gnu::always_inline]] static void adopt(P& promise) noexcept {
+    const std::coroutine_handle<> coroutine = std::coroutine_handle<P>::from_promise(promise);
+    if (coroutine != promise.handle()) {
+      fatal("this compiler lays coroutine frames out in an unknown way");
+    }
     if constexpr (gcc12) {
       if (is_misplaced_frame(coroutine.address(), thread_state().newest_frame)) [[unlikely]] {
         fatal(misplaced_frame_message);

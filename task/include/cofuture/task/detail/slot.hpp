@@ -1,7 +1,11 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cofuture/task/detail/awaitable.hpp>
+#include <cofuture/task/detail/frame_cache.hpp>
 #include <concepts>
+#include <cstddef>
 #include <memory>
 #include <new>
 #include <type_traits>
@@ -9,7 +13,8 @@
 
 namespace cofuture::detail {
 
-/// Room for a result of any kind: void, a reference, or an object that cannot even be moved.
+/// Room for a result of any kind: void, a reference, or an object that cannot even be moved. It
+/// needs no more alignment than a frame has, and finds a stricter one inside itself.
 template <Returnable T>
 class Slot {
  public:
@@ -22,19 +27,19 @@ class Slot {
   template <std::invocable F>
   void fill(F&& make) {
     clear();
-    ::new (static_cast<void*>(std::addressof(value))) Value(std::forward<F>(make)());
+    ::new (place()) Value(std::forward<F>(make)());
     if constexpr (needs_destruction) {
       filled_ = true;
     }
   }
 
-  T& get() noexcept { return value; }
-  T take() { return std::move(value); }
+  T& get() noexcept { return *std::launder(static_cast<Value*>(place())); }
+  T take() { return std::move(const_cast<Value&>(get())); }
 
   void clear() noexcept {
     if constexpr (needs_destruction) {
       if (std::exchange(filled_, false)) {
-        value.~Value();
+        std::destroy_at(std::addressof(get()));
       }
     }
   }
@@ -42,10 +47,16 @@ class Slot {
  private:
   using Value = std::remove_const_t<T>;
   static constexpr bool needs_destruction = !std::is_trivially_destructible_v<T>;
+  static constexpr std::size_t size = sizeof(T);  // NOLINT(bugprone-sizeof-expression)
+  static constexpr std::size_t slack = alignof(T) - std::min(alignof(T), FrameCache::alignment);
 
-  union {
-    Value value;
-  };
+  void* place() noexcept {
+    void* start = bytes_.data();
+    std::size_t room = bytes_.size();
+    return slack == 0 ? start : std::align(alignof(T), size, start, room);
+  }
+
+  alignas(alignof(T) - slack) std::array<std::byte, size + slack> bytes_;
   [[no_unique_address]] std::conditional_t<needs_destruction, bool, std::monostate> filled_{};
 };
 

@@ -64,7 +64,7 @@ struct ThreadState {
   EventLoop* loop = nullptr;
   Activity* activity = nullptr;
 
-  void* newest_frame = nullptr;  // For is_misplaced_frame().
+  std::uintptr_t newest_frame = 0;  // For is_misplaced_frame().
   FrameCache frames;
 };
 

@@ -37,10 +37,9 @@ class Timer {
   virtual void fire(bool expired) noexcept = 0;
 
   // The queue's own, under its lock, once the timer is armed.
-  ListLinks<Timer> in_slot;
+  ListLinks<Timer> in_slot;  // Linked until it is due. Then `previous` leads to the next due one.
   TimerQueue* queue = nullptr;
   Deadline deadline;
-  bool armed = false;
 
  protected:
   ~Timer() = default;

@@ -16,6 +16,7 @@
 
 #include <cofuture/task/detail/job_queue.hpp>
 #include <cofuture/task/detail/list.hpp>
+#include <cofuture/task/detail/thread_state.hpp>
 #include <cofuture/task/errors.hpp>
 #include <cofuture/task/job.hpp>
 #include <coroutine>
@@ -24,6 +25,9 @@ namespace cofuture::detail {
 
 struct Context;
 struct Frame;
+
+inline constexpr const char* destroyed_while_waiting =
+    "a coroutine was destroyed while it waited; interrupt it and let it finish instead";
 
 class Wait : public Job {
  public:
@@ -65,7 +69,7 @@ class Wait : public Job {
  protected:
   ~Wait() {
     if (waiting_) [[unlikely]] {
-      fatal("a coroutine was destroyed while it waited; interrupt it and let it finish instead");
+      fatal(destroyed_while_waiting);
     }
   }
 
@@ -110,12 +114,26 @@ class Wait : public Job {
 /// guard, it lets code wake waiters under that lock: they are queued only after the unlock.
 class WakeBatch {
  public:
-  WakeBatch() noexcept;
+  WakeBatch() noexcept {
+    if (ThreadState& thread = thread_state(); thread.held_wakes == nullptr) {
+      thread.held_wakes = &held_;
+    }
+  }
   WakeBatch(const WakeBatch&) = delete;
   WakeBatch& operator=(const WakeBatch&) = delete;
-  ~WakeBatch();
+
+  ~WakeBatch() {
+    if (ThreadState& thread = thread_state(); thread.held_wakes == &held_) {
+      thread.held_wakes = nullptr;
+      if (!held_.empty()) {
+        wake_all();
+      }
+    }
+  }
 
  private:
+  void wake_all() noexcept;
+
   JobQueue held_;
 };
 

@@ -66,6 +66,9 @@ class WaiterStack {
     return true;
   }
 
+  /// Whether it is open and has no waiter. It orders nothing.
+  bool empty() const noexcept { return head_.load(relaxed) == 0; }
+
   /// Turns away later waiters, and notifies the present ones in the order of their arrival.
   void close(bool happened = true) noexcept {
     std::uintptr_t head = 0;

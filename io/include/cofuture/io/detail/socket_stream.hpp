@@ -1,50 +1,15 @@
-// What TCP, Unix sockets and pipes share. The public members are part of each.
+// What TCP and Unix streams share. The public members are part of each.
 #pragma once
 
 #include <cofuture/io/buffer.hpp>
-#include <cofuture/io/detail/descriptor.hpp>
+#include <cofuture/io/detail/handle.hpp>
 #include <cofuture/io/detail/transfers.hpp>
 #include <concepts>
 #include <initializer_list>
 #include <ranges>
-#include <utility>
+#include <type_traits>
 
 namespace cofuture::detail {
-
-/// Owns a descriptor, and closes it when destroyed. It can be moved, even while an operation is
-/// pending; what it was moved from counts as closed.
-class Handle {
- public:
-  bool is_open() const noexcept { return native_handle() >= 0; }
-
-  /// The descriptor, still owned by this object, or -1 once closed.
-  int native_handle() const noexcept { return descriptor_ ? descriptor_->native() : -1; }
-
-  /// Ends pending operations with `operation_canceled`, and later ones with `bad_file_descriptor`.
-  /// The descriptor is closed when the last of them has resumed. Any task or thread may call it,
-  /// any number of times.
-  void close() noexcept {
-    if (descriptor_) {
-      descriptor_->close();
-    }
-  }
-
-  /// Gives up the descriptor, open and still non-blocking. It is a std::system_error while an
-  /// operation is pending, or while bytes of an interrupted read_exact() wait to be read.
-  [[nodiscard]] int release() { return Descriptor::release(descriptor()); }
-
- protected:
-  Handle() = default;
-  explicit Handle(Descriptor::Owner owner) noexcept : descriptor_(std::move(owner)) {}
-  Handle(Handle&&) noexcept = default;
-  Handle& operator=(Handle&&) noexcept = default;
-  ~Handle() = default;
-
-  Descriptor* descriptor() const noexcept { return descriptor_.get(); }
-
- private:
-  Descriptor::Owner descriptor_;
-};
 
 template <class R>
 concept BufferRange = std::ranges::forward_range<R> && !ByteRange<R> &&
@@ -55,7 +20,7 @@ concept BufferRange = std::ranges::forward_range<R> && !ByteRange<R> &&
 /// Every operation resumes on a worker, and fails with a std::system_error. One task may read while
 /// another writes; a second reader or writer gets `device_or_resource_busy`. An operation that
 /// succeeds in spite of an interrupt delivers its result, and the next await throws.
-class StreamBase : public Handle {
+class SocketStream : public Handle {
  public:
   /// Yields how many bytes it read: at least 1, or 0 at the end of the stream or for an empty
   /// buffer. If it is interrupted, it has taken none.
@@ -88,18 +53,12 @@ class StreamBase : public Handle {
     return write_all(std::initializer_list<ConstBuffer>{first, second, more...});
   }
 
- protected:
-  using Handle::Handle;
-};
-
-class SocketStream : public StreamBase {
- public:
   /// Lets the peer read to the end of the stream. Reading from it goes on. If the peer has gone
   /// already, it does nothing.
   void shutdown_write();
 
  protected:
-  using StreamBase::StreamBase;
+  using Handle::Handle;
 };
 
 }  // namespace cofuture::detail

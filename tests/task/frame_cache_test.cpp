@@ -1,0 +1,162 @@
+// The frame cache and the slab heap behind it.
+
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstring>
+#include <fstream>
+#include <set>
+#include <thread>
+
+#include "common.hpp"
+#include "task/src/slab_heap.hpp"
+
+using namespace cofuture;
+using namespace common;
+using detail::FrameCache;
+using detail::FreeBlock;
+using detail::region_size;
+using detail::slab_usage;
+
+namespace {
+
+constexpr std::size_t largest = FrameCache::classes - 1;
+
+/// Slabs straight from the heap, which it gives back when it is destroyed.
+class Hoard {
+ public:
+  Hoard() { lists_.reserve(4096); }
+  Hoard(const Hoard&) = delete;
+  Hoard& operator=(const Hoard&) = delete;
+  ~Hoard() { std::ranges::for_each(lists_, detail::give_blocks); }
+
+  void take(std::size_t index, std::size_t bytes) {
+    for (std::size_t taken = 0; taken < bytes;) {
+      const auto [first, count] = detail::take_blocks(index);
+      lists_.push_back(first);
+      taken += count * FrameCache::size_of(index);
+    }
+  }
+
+ private:
+  std::vector<FreeBlock*> lists_;
+};
+
+/// What the heaps may keep with nothing in use: an idle region each.
+std::size_t idle_allowance() { return std::thread::hardware_concurrency() * region_size; }
+
+bool holds_in_child(const std::function<bool()>& claim) {
+  const pid_t child = ::fork();
+  if (child == 0) {
+    ::alarm(100);  // It has no watchdog.
+    ::_exit(claim() ? 0 : 1);
+  }
+  int status = -1;
+  return ::waitpid(child, &status, 0) == child && status == 0;
+}
+
+void on_new_thread(const std::function<void()>& call) { std::jthread(call).join(); }
+
+}  // namespace
+
+TEST_CASE("blocks of every size are aligned, and none overlaps another") {
+  struct Block {
+    unsigned char* bytes;
+    std::size_t size;
+  };
+  FrameCache& cache = detail::thread_state().frames;
+  std::vector<Block> blocks;
+  for (std::size_t size = 1; size <= FrameCache::size_of(largest) + 1; ++size) {
+    for (int copy = 0; copy < 4; ++copy) {
+      const Block block{static_cast<unsigned char*>(cache.allocate(size)), size};
+      std::memset(block.bytes, static_cast<unsigned char>(blocks.size()), size);
+      blocks.push_back(block);
+    }
+  }
+  std::size_t faults = 0;
+  for (std::size_t index = 0; index < blocks.size(); ++index) {
+    const auto [bytes, size] = blocks[index];
+    const auto own = std::count(bytes, bytes + size, static_cast<unsigned char>(index));
+    faults += size - static_cast<std::size_t>(own);
+    faults += reinterpret_cast<std::uintptr_t>(bytes) % FrameCache::alignment;
+    cache.deallocate(bytes, size);
+  }
+  CHECK(faults == 0);
+}
+
+TEST_CASE("a thread reuses the frames that it frees") {
+  std::set<const void*> frames;
+  for (int round = 0; round < 100; ++round) {
+    Task<int> task = ready(round);
+    frames.insert(detail::TaskAccess::frame(task).get());
+    sync_wait(task);
+  }
+  CHECK((frames.size() == 1 || !detail::uses_slabs()));
+}
+
+TEST_CASE("a cache is bounded, and its thread's exit empties it") {
+  const std::size_t before = slab_usage().taken;
+  std::vector<Task<int>> tasks(20'000);
+  on_new_thread([&] { std::ranges::generate(tasks, [] { return ready(1); }); });
+  CHECK((slab_usage().taken > before + 1'000'000) == detail::uses_slabs());
+  std::size_t cached = 0;
+  on_new_thread([&] {
+    tasks.clear();
+    cached = slab_usage().taken - before;
+  });
+  CHECK(cached <= 2 * detail::slab_size);
+  CHECK(slab_usage().taken == before);
+}
+
+TEST_CASE("a thread-local's destructor may use frames after the cache has closed") {
+  struct Latecomer {
+    ~Latecomer() { *result = sync_wait(std::move(early)) + sync_wait(ready(2)); }
+    int* result = nullptr;
+    Task<int> early;
+  };
+  const std::size_t before = slab_usage().taken;
+  int result = 0;
+  on_new_thread([&] {
+    static thread_local Latecomer latecomer;  // Made before the cache opens, so it ends later.
+    latecomer.result = &result;
+    latecomer.early = ready(40);
+  });
+  CHECK(result == 42);
+  CHECK(slab_usage().taken == before);
+}
+
+TEST_CASE("the memory of a burst goes back to the system") {
+  const detail::SlabUsage before = slab_usage();
+  const std::size_t burst = before.mapped + 8 * region_size;
+  {
+    Hoard hoard;
+    hoard.take(largest, burst / 2);
+    hoard.take(3, burst / 2);
+    CHECK(slab_usage().mapped >= burst);
+  }
+  CHECK(slab_usage().taken == before.taken);
+  CHECK(slab_usage().mapped <= before.mapped + std::min(idle_allowance(), 4 * region_size));
+}
+
+TEST_CASE("a region that cannot be mapped is std::bad_alloc, and the heap goes on") {
+  CHECK(holds_in_child([] {
+    Hoard hoard;
+    rlim_t pages = 0;
+    std::ifstream("/proc/self/statm") >> pages;
+    rlimit limit{};
+    ::getrlimit(RLIMIT_AS, &limit);
+    const rlimit tight{pages * static_cast<rlim_t>(::getpagesize()) + region_size, limit.rlim_max};
+    const std::size_t more = slab_usage().mapped + region_size;
+    ::setrlimit(RLIMIT_AS, &tight);
+    try {
+      hoard.take(largest, more);
+      return false;
+    } catch (const std::bad_alloc&) {
+      ::setrlimit(RLIMIT_AS, &limit);
+    }
+    hoard.take(largest, region_size);
+    return true;
+  }));
+}
