@@ -33,6 +33,17 @@ inline void stay_opaque() noexcept {
 #endif
 }
 
+/// GCC, from 12 on, reads two neighbouring pointers with one vector load. If they were just stored
+/// one by one, that load stalls until both stores have retired. This keeps a pointer's load apart.
+template <class T>
+  requires std::is_object_v<T>
+T* loaded_alone(T* pointer) noexcept {
+#if !defined(__clang__)
+  asm("" : "+r"(pointer));
+#endif
+  return pointer;
+}
+
 /// A std::source_location as a plain pointer. GCC 12 keeps each temporary of class type that a
 /// co_await involves in the frame, so the real thing would cost 16 bytes for every co_await.
 using CallSite = const void*;

@@ -65,7 +65,9 @@ template <Awaitable A>
 Task<AwaitValue<A>> as_task(A&& awaitable) {
   using Plain = std::remove_cvref_t<A>;
   if constexpr (std::is_base_of_v<Task<AwaitValue<A>>, Plain>) {
-    return std::move(awaitable);  // NOLINT(bugprone-move-forwarding-reference): as co_await does.
+    Task<AwaitValue<A>> task;  // A named one is consumed too, as co_await would.
+    TaskAccess::frame(task).reset(loaded_alone(TaskAccess::frame(awaitable).release()));
+    return task;
   } else if constexpr (std::is_constructible_v<Plain, A>) {
     return await_as<AwaitValue<A>, Plain>(std::forward<A>(awaitable));
   } else {
