@@ -35,8 +35,8 @@ void Wait::end() noexcept {
 }
 
 void Wait::wake() noexcept {
-  if (JobQueue* held = thread_state().held_wakes) {
-    held->push(*this);
+  if (ThreadState& thread = thread_state(); thread.holds_wakes) {
+    thread.held_wakes.push(*this);
   } else {
     post();
   }
@@ -68,7 +68,8 @@ bool Wait::offer_to_yield() noexcept {
 }
 
 void WakeBatch::wake_all() noexcept {
-  while (Job* job = held_.pop()) {
+  JobQueue held = std::move(thread_state().held_wakes);  // A wake may begin a batch of its own.
+  while (Job* job = held.pop()) {
     static_cast<Wait*>(job)->wake();
   }
 }

@@ -55,19 +55,20 @@ class AllOfVector : public VectorJoin<T> {
 /// rethrown; later failures go to the handler for unobserved ones.
 ///
 /// The caller resumes on its own executor, and its interrupt reaches every child. For a FutureTask
-/// the child is the wait, so the task behind it is not cancelled.
+/// the child is the wait, so the task behind it is not cancelled: see as_child().
 template <detail::Awaitable... As>
   requires(sizeof...(As) > 0)
 auto when_all(As&&... awaitables) {
   using All = detail::Fork<detail::AllOfTuple<detail::AwaitValue<As>...>>;
-  return detail::Guarded<All, As...>(All{detail::as_task(std::forward<As>(awaitables))...});
+  return detail::Guarded<All, As...>(
+      All{std::in_place, detail::as_task(std::forward<As>(awaitables))...});
 }
 
 /// The same for any number of one type. It yields a vector, in their order.
 template <detail::Awaitable A>
 auto when_all(std::vector<A> awaitables) {
   using All = detail::Fork<detail::AllOfVector<detail::AwaitValue<A>>>;
-  return All(detail::as_tasks(std::move(awaitables)));
+  return All(std::in_place, detail::as_tasks(std::move(awaitables)));
 }
 
 }  // namespace cofuture

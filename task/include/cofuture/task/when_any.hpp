@@ -78,7 +78,8 @@ template <detail::Awaitable... As>
   requires(sizeof...(As) > 0)
 auto when_any(As&&... awaitables) {
   using Any = detail::Fork<detail::AnyOfTuple<detail::AwaitValue<As>...>>;
-  return detail::Guarded<Any, As...>(Any{detail::as_task(std::forward<As>(awaitables))...});
+  return detail::Guarded<Any, As...>(
+      Any{std::in_place, detail::as_task(std::forward<As>(awaitables))...});
 }
 
 /// The same for any number of one type. It yields a Winner. None is a std::invalid_argument.
@@ -89,7 +90,7 @@ auto when_any(std::vector<A> awaitables) {
         "when_any() of nothing would never finish: `awaitables` is empty");
   }
   using Any = detail::Fork<detail::AnyOfVector<detail::AwaitValue<A>>>;
-  return Any(detail::as_tasks(std::move(awaitables)));
+  return Any(std::in_place, detail::as_tasks(std::move(awaitables)));
 }
 
 }  // namespace cofuture

@@ -97,7 +97,8 @@ class [[nodiscard("its children do nothing unless you co_await it")]] Fork {
 
   template <std::movable... Parts>
     requires std::constructible_from<Tasks, Parts...>
-  explicit Fork(Parts&&... parts) noexcept : tasks_(std::forward<Parts>(parts)...) {}
+  explicit Fork(std::in_place_t /*tag*/, Parts&&... parts) noexcept
+      : tasks_(std::forward<Parts>(parts)...) {}
 
   // Spelled out, because containers claim to be copyable whatever they hold.
   Fork(Fork&&) noexcept = default;

@@ -51,8 +51,11 @@ struct ThreadState {
   const FutureCore* ending = nullptr;
   Wait* heir = nullptr;
 
-  JobQueue* held_wakes = nullptr;  // See WakeBatch.
-  JobQueue deferred;               // See run_inline().
+  // See WakeBatch.
+  bool holds_wakes = false;
+  JobQueue held_wakes;
+
+  JobQueue deferred;  // See run_inline().
   unsigned inline_depth = 0;
   Scheduler* inline_delegate = nullptr;  // If set, run_inline() posts there instead.
 

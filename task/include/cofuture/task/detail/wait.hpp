@@ -20,6 +20,7 @@
 #include <cofuture/task/errors.hpp>
 #include <cofuture/task/job.hpp>
 #include <coroutine>
+#include <utility>
 
 namespace cofuture::detail {
 
@@ -114,27 +115,24 @@ class Wait : public Job {
 /// guard, it lets code wake waiters under that lock: they are queued only after the unlock.
 class WakeBatch {
  public:
-  WakeBatch() noexcept {
-    if (ThreadState& thread = thread_state(); thread.held_wakes == nullptr) {
-      thread.held_wakes = &held_;
-    }
-  }
+  WakeBatch() noexcept : outermost_(!std::exchange(thread_state().holds_wakes, true)) {}
   WakeBatch(const WakeBatch&) = delete;
   WakeBatch& operator=(const WakeBatch&) = delete;
 
   ~WakeBatch() {
-    if (ThreadState& thread = thread_state(); thread.held_wakes == &held_) {
-      thread.held_wakes = nullptr;
-      if (!held_.empty()) {
+    if (outermost_) {
+      ThreadState& thread = thread_state();
+      thread.holds_wakes = false;
+      if (!thread.held_wakes.empty()) {
         wake_all();
       }
     }
   }
 
  private:
-  void wake_all() noexcept;
+  static void wake_all() noexcept;
 
-  JobQueue held_;
+  bool outermost_;
 };
 
 }  // namespace cofuture::detail
