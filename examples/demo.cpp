@@ -112,7 +112,7 @@ void run(example::Flags& flags) {
   cofuture::Runtime runtime;
   auto listener = cofuture::TcpListener::bind("127.0.0.1:0");
   const SocketAddress address = listener.local_address();
-  std::cout << "backend: " << to_string(runtime.backend()) << "\nlistening on " << address << '\n';
+  std::cout << "backend: " << runtime.backend() << "\nlistening on " << address << '\n';
 
   std::stop_source stop;
   const auto handler = [&jobs](TcpStream peer) { return answer(std::move(peer), jobs); };

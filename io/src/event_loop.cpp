@@ -3,6 +3,7 @@
 #include <cofuture/task/detail/thread.hpp>
 #include <cstdlib>
 #include <exception>
+#include <ostream>
 #include <stdexcept>
 #include <string_view>
 #include <system_error>
@@ -79,3 +80,7 @@ EventLoops open_event_loops(std::size_t count, Backend wanted, unsigned ring_ent
 }
 
 }  // namespace cofuture::detail
+
+std::ostream& cofuture::operator<<(std::ostream& out, Backend backend) {
+  return out << to_string(backend);
+}

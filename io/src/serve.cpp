@@ -96,8 +96,8 @@ void Server::report(const std::exception_ptr& error) const noexcept {
   if (is_interrupt(error)) {
     return;
   }
-  if (options_.on_error == nullptr) {
-    report_unobserved(error);
+  if (!options_.on_error) {
+    report_unobserved(error, "serve() has no on_error for this failure");
     return;
   }
   try {

@@ -66,7 +66,7 @@ bool is_cancellation(const std::exception_ptr& error) noexcept {
   return is_interrupt(error) || holds<CancelledError>(error);
 }
 
-void report_unobserved(const std::exception_ptr& error) noexcept {
+void report_unobserved(const std::exception_ptr& error, const char* heading) noexcept {
   if (is_cancellation(error)) {
     return;
   }
@@ -78,7 +78,7 @@ void report_unobserved(const std::exception_ptr& error) noexcept {
       print("the handler for unobserved failures threw", std::current_exception());
     }
   }
-  print("a task failed and nobody looked at it", error);
+  print(heading, error);
 }
 
 void throw_interrupted() {

@@ -4,7 +4,7 @@
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
-cxx=("${COFUTURE_CXX:-c++}" -std=c++20 -Wall -Wextra "-I$root/task/include")
+cxx=("${COFUTURE_CXX:-c++}" -std=c++20 -Wall -Wextra "-I$root"/{task,io}/include)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 

@@ -6,6 +6,8 @@ source "$(dirname "$0")/common.bash"
 # Usage: rejects STATEMENT ADVICE
 rejects() {
   if compile -Werror <<CODE; then
+#include <cofuture/io/serve.hpp>
+#include <cofuture/io/tcp.hpp>
 cofuture::Task<int> coroutine();
 void mistake(cofuture::Executor& executor) {
   static_cast<void>(executor);
@@ -25,3 +27,5 @@ rejects 'executor.submit([](int) {});' 'cannot call fn with these arguments'
 rejects 'executor.spawn([] { return 1; });' 'for a plain callable, write submit(fn, args...)'
 rejects 'coroutine();' 'co_await it, or spawn() it'
 rejects 'cofuture::when_all(coroutine(), coroutine());' 'do nothing unless you co_await it'
+rejects 'sync_wait(serve(cofuture::TcpListener(), coroutine));' 'a coroutine of (stream)'
+rejects 'cofuture::ServeOptions{}.on_error = cofuture::FailureHandler();' 'pass std::cref(it)'

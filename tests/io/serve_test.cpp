@@ -126,9 +126,18 @@ TEST_CASE_METHOD(EchoServer, "serve leaves clients over its limit in the backlog
 TEST_CASE_METHOD(EchoServer, "A handler's exception ends its own connection, and is reported") {
   ServeOptions options{.max_connections = 2};
   std::string report = "a bad request";
-  if (GENERATE(false, true)) {
-    options.on_error = [](std::exception_ptr) { throw std::runtime_error("from on_error"); };
+  const FailureHandler named = [](const std::exception_ptr&) { throw std::runtime_error("named"); };
+  SECTION("to the process's handler") {
+    void (*const none)(std::exception_ptr) = nullptr;
+    options.on_error = none;
+  }
+  SECTION("to a lambda that captures") {
     report = "from on_error";
+    options.on_error = [&report](const std::exception_ptr&) { throw std::runtime_error(report); };
+  }
+  SECTION("to a callable by reference") {
+    report = "named";
+    options.on_error = std::cref(named);
   }
   start(options);
   TcpStream good = served_client();

@@ -29,6 +29,11 @@ struct Future : Source {
   cofuture::FutureTask<int> future = promise.future();
 };
 
+/// A future that the interrupt cancels, unless it has its value first.
+struct Adopted final : Future {
+  bool intact(bool delivered) override { return future.is_cancelled() != delivered; }
+};
+
 /// One item, which the awaitable's result must carry if it has left the channel.
 struct Item : Source {
   void complete() override { sent = channel.try_send(7); }

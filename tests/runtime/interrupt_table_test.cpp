@@ -23,6 +23,8 @@ std::vector<InterruptRow> table() {
   return {
       row<Future>(
           "FutureTask", [](auto& s) { return s.future; }, Answer::delivers_if_done),
+      row<Adopted>(
+          "as_child", [](auto& s) { return as_child(s.future); }, Answer::delivers_if_done),
       row<Item>("Task", [](auto& s) { return s.take(); }),
       row<Nothing>(
           "yield", [](auto&) { return yield(); }, brief),

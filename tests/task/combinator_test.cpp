@@ -152,6 +152,9 @@ TEST_CASE("as_result yields the value, or holds the failure") {
 
   const Result<int> bad = failed_with(std::runtime_error("failed"));
   CHECK_FALSE(bad.has_value());
+  CHECK(bad.error());
+  CHECK(bad.error() != std::errc::operation_not_permitted);
+  CHECK(failed_with(std::system_error(std::error_code())).error());
   CHECK(ending_of([&] { bad.value(); }) == "failed");
   CHECK(ending_of([&] { std::rethrow_exception(bad.exception()); }) == "failed");
   CHECK(failed_with(TimeoutError()).error() == std::errc::timed_out);

@@ -74,6 +74,14 @@ TEST_CASE("a Task is lazy, and dropping it frees its arguments") {
     sync_wait(task);
     CHECK(starts == 1);
   }
+  SECTION("spawned by name") {
+    ManualExecutor().spawn(task);
+    CHECK(starts == 1);
+  }
+  SECTION("spawned by name in a group") {
+    sync_wait(with_task_group([&](TaskGroup& group) { group.spawn(task); }));
+    CHECK(starts == 1);
+  }
   CHECK(census.alive() == 0);
   CHECK_FALSE(task.valid());
 }

@@ -2,6 +2,7 @@
 /// Futures, coroutines, combinators and synchronisation. None of it needs a runtime.
 #pragma once
 
+#include <cofuture/task/as_child.hpp>
 #include <cofuture/task/as_result.hpp>
 #include <cofuture/task/async_generator.hpp>
 #include <cofuture/task/channel.hpp>

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <iosfwd>
 #include <string_view>
 
 namespace cofuture {
@@ -18,5 +19,7 @@ constexpr std::string_view to_string(Backend backend) noexcept {
   }
   return backend == Backend::io_uring ? "io_uring" : "epoll";
 }
+
+std::ostream& operator<<(std::ostream& out, Backend backend);
 
 }  // namespace cofuture

@@ -80,13 +80,20 @@ class ServerFor final : public Server {
 /// A handler that takes `(stream, std::stop_token)` learns from the token when the grace period
 /// begins. A listener that is passed by name is borrowed, and must outlive the task.
 template <detail::Listener L, class F, class H = std::decay_t<F>>
-  requires detail::ConnectionHandler<H, L>
+  requires std::is_object_v<H>
 detail::Guarded<Task<>, F> serve(L&& listener, F&& handler, const ServeOptions& options = {},
                                  std::stop_token stop = {}) {
-  detail::require_callable<H>(handler);
-  return detail::Server::run(std::make_unique<detail::ServerFor<L, H>>(
-                                 std::forward<L>(listener), std::forward<F>(handler), options),
-                             std::move(stop));
+  static_assert(detail::ConnectionHandler<H, L>,
+                "serve() takes a coroutine of (stream) or (stream, std::stop_token), with the "
+                "stream by value; it may not be mutable, and must capture what else it needs");
+  if constexpr (detail::ConnectionHandler<H, L>) {
+    detail::require_callable<H>(handler);
+    return detail::Server::run(std::make_unique<detail::ServerFor<L, H>>(
+                                   std::forward<L>(listener), std::forward<F>(handler), options),
+                               std::move(stop));
+  } else {
+    return Task<>();
+  }
 }
 
 }  // namespace cofuture

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <chrono>
+#include <cofuture/io/detail/error_callback.hpp>
 #include <cstddef>
-#include <exception>
 
 namespace cofuture {
 
@@ -14,9 +14,10 @@ struct ServeOptions {
   std::chrono::milliseconds grace_period = std::chrono::seconds(5);
 
   /// Told, on any worker, of each exception that ends a handler, and at most every ten seconds
-  /// that descriptors or memory have run out. Null stands for the process's handler: see
-  /// set_unobserved_failure_handler().
-  void (*on_error)(std::exception_ptr) = nullptr;
+  /// that descriptors or memory have run out. It takes a std::exception_ptr, and is a function, a
+  /// lambda that captures at most four references, pointers or numbers, or `std::cref(callable)`.
+  /// Null stands for the process's handler: see set_unobserved_failure_handler().
+  detail::ErrorCallback on_error = nullptr;
 };
 
 }  // namespace cofuture

@@ -41,8 +41,9 @@ FailureHandler set_unobserved_failure_handler(FailureHandler handler);
 
 namespace detail {
 
-/// Hands a failure that has nowhere else to go to the handler.
-void report_unobserved(const std::exception_ptr& error) noexcept;
+/// Hands a failure that has nowhere else to go to the handler. The default one prints `heading`.
+void report_unobserved(const std::exception_ptr& error,
+                       const char* heading = "a task failed and nobody looked at it") noexcept;
 
 bool is_interrupt(const std::exception_ptr& error) noexcept;
 

@@ -73,7 +73,7 @@ class Executor : public detail::Scheduler {
 
   /// Starts a coroutine here. Throws RejectedError if the executor refuses it.
   template <detail::FutureValue T>
-  FutureTask<T> spawn(Task<T> task) {
+  FutureTask<T> spawn(Task<T>&& task) {
     auto* core = new detail::CoroutineCore<T>(detail::consume(task));
     auto future = detail::FutureAccess::adopt<T>(*core);
     start(*core, &core->record());
@@ -81,9 +81,10 @@ class Executor : public detail::Scheduler {
   }
 
   /// Spawns `coroutine(args...)`, and keeps the callable and the arguments alive while it runs.
-  /// It also takes any other awaitable, such as `when_all(a, b)`.
+  /// It also takes any other awaitable, such as `when_all(a, b)`. A named Task is consumed, as
+  /// by co_await.
   template <class F, class... Args>
-    requires(!detail::IsTask<F>)
+    requires(!detail::IsTask<F> || std::is_lvalue_reference_v<F>)
   auto spawn(F&& coroutine, Args&&... args) {
     return detail::guard<F, Args...>(
         spawn(detail::make_task(std::forward<F>(coroutine), std::forward<Args>(args)...)));

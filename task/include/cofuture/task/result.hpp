@@ -54,7 +54,8 @@ class [[nodiscard]] Result {
   const Value* operator->() const { return &value(); }
 
   /// The code of a failed I/O call or a std::system_error; `timed_out` for a TimeoutError and
-  /// `operation_canceled` for a CancelledError. Zero for a value, and for any other exception.
+  /// `operation_canceled` for a CancelledError. Any other exception has a code that equals no
+  /// std::errc, so this is zero only for a value.
   std::error_code error() const noexcept { return failure_.code(); }
 
   /// What value() would throw, or null.

@@ -41,7 +41,7 @@ class TaskGroup {
   /// Starts a child on the group's executor; over the limit, it waits its turn. Cancelling the
   /// future ends that child alone, and is no failure of the group.
   template <detail::FutureValue T>
-  FutureTask<T> spawn(Task<T> task) {
+  FutureTask<T> spawn(Task<T>&& task) {
     if (permits_ && task.valid()) {
       task = detail::run_with_permit(*permits_, std::move(task));
     }
@@ -53,7 +53,7 @@ class TaskGroup {
 
   /// Spawns `coroutine(args...)`, and keeps the callable and the arguments alive while it runs.
   template <class F, class... Args>
-    requires(!detail::IsTask<F>)
+    requires(!detail::IsTask<F> || std::is_lvalue_reference_v<F>)
   auto spawn(F&& coroutine, Args&&... args) {
     return detail::guard<F, Args...>(
         spawn(detail::make_task(std::forward<F>(coroutine), std::forward<Args>(args)...)));

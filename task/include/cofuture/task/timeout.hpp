@@ -48,24 +48,31 @@ Task<T> run_with_limit(When when, Task<T> task) {
   }
 }
 
+template <Returnable T, class When>
+  requires std::constructible_from<TimeLimit, When>
+Task<T> with_limit(When when, Task<T> task) {
+  const bool starts_anyway = detail::ignores_interrupt(task);
+  return detail::ignoring_interrupt(detail::run_with_limit(when, std::move(task)), starts_anyway);
+}
+
 }  // namespace detail
 
 /// Awaits `awaitable`. When `span` has passed, counted from the co_await, it interrupts it, waits
 /// for it and throws TimeoutError; if it succeeded all the same, its result is delivered.
 ///
 /// The caller resumes on its own executor, and its own interrupt is still an InterruptedError. For
-/// a FutureTask only the wait is ended, and the task goes on.
+/// a FutureTask only the wait is ended, and the task goes on: see as_child().
 template <detail::Awaitable A>
 auto timeout(detail::Duration auto span, A&& awaitable) {
   return detail::guard<A>(
-      detail::run_with_limit(detail::saturate(span), detail::as_task(std::forward<A>(awaitable))));
+      detail::with_limit(detail::saturate(span), detail::as_task(std::forward<A>(awaitable))));
 }
 
 /// As timeout(), at a point in time.
 template <detail::Awaitable A>
 auto deadline(detail::TimePoint auto time, A&& awaitable) {
-  return detail::guard<A>(detail::run_with_limit(detail::timer_deadline(time),
-                                                 detail::as_task(std::forward<A>(awaitable))));
+  return detail::guard<A>(detail::with_limit(detail::timer_deadline(time),
+                                             detail::as_task(std::forward<A>(awaitable))));
 }
 
 }  // namespace cofuture
