@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include <csignal>
-#include <thread>
+#include <future>
 
 #include "confinement.hpp"
 #include "connections.hpp"
@@ -123,30 +123,13 @@ Task<> serve_all(TcpListener& listener, std::size_t count) {
   }
 }
 
-}  // namespace
-
-TEST_CASE("ten thousand connections echo and cost little and leave nothing behind") {
-  const std::size_t limit = support::descriptor_limit_in_child();
-  if (limit == 0) {
-    return;
-  }
-  const std::size_t count = std::min<std::size_t>(10'000, limit - 100);
-  if (count < 10'000) {
-    WARN("the limit on descriptors allows only " << count << " connections");
-  }
-  TcpListener listener = TcpListener::bind("127.0.0.1:0");
-  const Clients clients(listener.local_address(), count);
-  touch_descriptors(listener.native_handle(), count + 50);
-  const double heap_at_first = heap_bytes();
-  auto owner = std::make_unique<Runtime>(RuntimeOptions{.workers = 2});
-  Runtime& runtime = *owner;
+void check_costs(TcpListener& listener, const Clients& clients, std::size_t count) {
+  Runtime runtime({.workers = 2});
   const std::size_t descriptors = support::count_descriptors();
   const double heap = heap_bytes();
   const auto bytes_each = [&] { return (heap_bytes() - heap) / static_cast<double>(count); };
 
-  FutureTask<> accepting;
-  // On a thread that ends, or its frame cache would count as left behind.
-  std::jthread([&] { accepting = runtime.spawn(serve_all(listener, count)); }).join();
+  auto accepting = runtime.spawn(serve_all(listener, count));
   REQUIRE(WIFSTOPPED(clients.go_on()));
   accepting.get();
   support::wait_for_operations(runtime, count);
@@ -162,6 +145,24 @@ TEST_CASE("ten thousand connections echo and cost little and leave nothing behin
   CHECK(support::count_descriptors() == descriptors);
   // What stays is each worker's cache of frames, and with epoll its table of descriptors.
   CHECK(heap_bytes() - heap < 1'000'000);
-  owner.reset();
+}
+
+}  // namespace
+
+TEST_CASE("ten thousand connections echo and cost little and leave nothing behind") {
+  const std::size_t limit = support::descriptor_limit_in_child();
+  if (limit == 0) {
+    return;
+  }
+  const std::size_t count = std::min<std::size_t>(10'000, limit - 100);
+  if (count < 10'000) {
+    WARN("the limit on descriptors allows only " << count << " connections");
+  }
+  TcpListener listener = TcpListener::bind("127.0.0.1:0");
+  const Clients clients(listener.local_address(), count);
+  touch_descriptors(listener.native_handle(), count + 50);
+  const double heap_at_first = heap_bytes();
+  // On a thread that ends, or its frame cache would count as left behind.
+  std::async(std::launch::async, [&] { check_costs(listener, clients, count); }).get();
   CHECK(heap_bytes() - heap_at_first < 50'000);
 }
