@@ -46,20 +46,20 @@ Task<std::int64_t> call_on_ring(Descriptor* file, Request request) {
   co_return result;
 }
 
-/// With no memory for this wait, the pool could not be kept from the caller's buffer: so noexcept.
-Task<> until_stopped(const FutureTask<>& job) noexcept { return shield(job.stopped()); }
-
 }  // namespace
 
 Task<std::int64_t> call_on_pool(std::function<std::int64_t()> call) {
   std::optional<std::int64_t> outcome;
-  const FutureTask<> job = submit([&call, &outcome] {
+  const FutureTask<> job([&call, &outcome] {
     std::int64_t result = call();
     while (result < 0 && errno == EINTR) {
       result = call();
     }
     outcome = result < 0 ? -errno : result;
   });
+  // Made first: once the pool has the caller's buffer, nothing may keep us from waiting for it.
+  Task<> stopped = shield(job.stopped());
+  home_executor("submit").execute(job);
   std::exception_ptr cut_short;
   try {
     co_await job;
@@ -68,7 +68,7 @@ Task<std::int64_t> call_on_pool(std::function<std::int64_t()> call) {
   }
   if (cut_short) {
     job.cancel(false);
-    co_await until_stopped(job);
+    co_await stopped;
   }
   if (!outcome) {
     std::rethrow_exception(cut_short);

@@ -12,7 +12,6 @@
 #include <chrono>
 #include <new>
 #include <system_error>
-#include <vector>
 
 namespace cofuture::detail {
 namespace {
@@ -107,17 +106,22 @@ void Server::report(const std::exception_ptr& error) const noexcept {
   }
 }
 
-Task<> Server::until_fewer_than(std::size_t count) {
-  FutureTask<> reached;
+void Server::set_when_fewer_than(std::size_t count, const Promise<>& reached) noexcept {
   {
     const std::lock_guard lock(mutex_);
-    if (seats_.size() < count) {
-      co_return;
+    if (seats_.size() >= count) {
+      awaited_count_ = count;
+      awaited_ = reached;
+      return;
     }
-    awaited_count_ = count;
-    reached = awaited_.emplace().future();
   }
-  co_await reached;
+  reached.set_value();
+}
+
+Task<> Server::until_fewer_than(std::size_t count) {
+  const Promise<> reached;
+  set_when_fewer_than(count, reached);
+  co_await reached.future();
 }
 
 Task<> Server::accept_for_ever() {
@@ -162,25 +166,28 @@ Task<> Server::wait_out_grace_period() {
   }
 }
 
-void Server::interrupt_connections() {
-  // Outside the lock: cancelling a task that has not started gives up its seat on the spot.
-  std::vector<FutureTask<>> open;
-  {
-    const std::lock_guard lock(mutex_);
-    for (const auto& [id, future] : seats_) {
-      open.push_back(future);
+// One at a time, which needs no memory.
+void Server::interrupt_connections() noexcept {
+  for (std::uint64_t id = 0;;) {
+    std::unique_lock lock(mutex_);
+    const auto seat = seats_.upper_bound(id);
+    if (seat == seats_.end()) {
+      return;
     }
-  }
-  for (const FutureTask<>& future : open) {
-    if (future.valid()) {
-      future.cancel(true);
+    id = seat->first;
+    const FutureTask<> connection = seat->second;
+    lock.unlock();  // Cancelling a task that has not started gives up its seat on the spot.
+    if (connection.valid()) {
+      connection.cancel(true);
     }
   }
 }
 
 Task<> Server::run(std::unique_ptr<Server> server, std::stop_token stop) {
+  // Made first: nothing may be thrown out of here while a connection still refers to the server.
+  const Promise<> emptied;
+  Task<> all_gone = shield(emptied.future());
   std::exception_ptr error;
-  // Nothing may be thrown out of here while a connection still refers to the server.
   try {
     co_await server->accept_until(std::move(stop));
   } catch (...) {
@@ -198,7 +205,8 @@ Task<> Server::run(std::unique_ptr<Server> server, std::stop_token stop) {
     error = error ? error : std::current_exception();
   }
   server->interrupt_connections();
-  co_await shield(server->until_fewer_than(1));
+  server->set_when_fewer_than(1, emptied);
+  co_await all_gone;
   if (error) {
     std::rethrow_exception(error);
   }

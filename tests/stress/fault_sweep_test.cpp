@@ -120,7 +120,8 @@ Task<int> await_futures(Scene& scene) {
   const auto spawned = spawn(soon, scene.make(answer / 2));
   const Fragile submitted = co_await submit(pass, scene.make(answer / 2));
   const Fragile& shared = co_await spawned;
-  co_return submitted.use() + shared.use();
+  const Fragile adopted = co_await as_child(spawn(soon, scene.make(0)));
+  co_return submitted.use() + shared.use() + adopted.use();
 }
 
 std::vector<Task<Fragile>> three(Scene& scene, Task<Fragile> (&others)(Fragile)) {
@@ -208,6 +209,33 @@ Task<int> converse(Scene& /*scene*/) {
   co_return static_cast<int>(written);
 }
 
+Task<int> abandon_a_disk_call(Scene& scene) {
+  File file = co_await File::open("/dev/null");
+  co_await when_any(file.size(), yield());
+  co_return scene.make().use();
+}
+
+/// A listener with a client always waiting, so that a fault that loses one loses nothing.
+struct Crowd {
+  Task<Fragile> accept() { return soon(scene.make()); }
+  void close() {}
+
+  Scene& scene;
+};
+
+Task<int> stop_a_server(Scene& scene) {
+  std::stop_source stop;
+  std::atomic<int> seen = 0;
+  const auto handler = [&](Fragile client) -> Task<> {
+    seen = client.use();
+    stop.request_stop();
+    co_await sleep_for(24h);
+  };
+  Crowd crowd{scene};
+  co_await serve(crowd, handler, {.max_connections = 1, .grace_period = 0ms}, stop.get_token());
+  co_return seen;
+}
+
 template <Task<int> (&Body)(Scene&)>
 int on_a_worker(Scene& scene) {
   return scene.runtime.block_on(Body(scene));
@@ -236,6 +264,8 @@ constexpr auto scenarios = std::to_array<Scenario>({
     {"with_task_group", on_a_worker<run_a_group>},
     {"channel, generator and task-local", on_a_worker<pass_items>},
     {"sockets and files", on_a_worker<converse>},
+    {"an interrupted call on a file", on_a_worker<abandon_a_disk_call>},
+    {"serve", on_a_worker<stop_a_server>},
 });
 
 /// Whether `error` is how `fault` is documented to show.

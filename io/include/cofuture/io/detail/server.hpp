@@ -8,11 +8,11 @@
 #include <cstddef>
 #include <cstdint>
 #include <exception>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
 #include <stop_token>
-#include <unordered_map>
 #include <utility>
 
 namespace cofuture::detail {
@@ -54,16 +54,17 @@ class Server {
  private:
   Task<> accept_until(std::stop_token stop);
   Task<> accept_for_ever();
+  void set_when_fewer_than(std::size_t count, const Promise<>& reached) noexcept;
   Task<> until_fewer_than(std::size_t count);
   Task<> wait_out_grace_period();
-  void interrupt_connections();
+  void interrupt_connections() noexcept;
 
   ServeOptions options_;
   std::stop_source stopping_;
   std::uint64_t newest_seat_ = 0;  // Only the accepting task touches it.
 
   std::mutex mutex_;  // Guards the rest.
-  std::unordered_map<std::uint64_t, FutureTask<>> seats_;
+  std::map<std::uint64_t, FutureTask<>> seats_;
   std::optional<Promise<>> awaited_;  // To be set once there are fewer seats than `awaited_count_`.
   std::size_t awaited_count_ = 0;
 };
