@@ -187,6 +187,26 @@ TEST_CASE("shield keeps an interrupt from its child, and leaves it set for the n
   CHECK(task.stopped().is_done());
 }
 
+TEST_CASE("a shield inside other combinators starts though the caller is interrupted") {
+  static const TaskLocal<int> local;
+  ThreadExecutor other;
+  int runs = 0;
+  const auto clean_up = [&]() -> Task<int> { co_return ++runs; };
+  std::stop_source stop;
+  stop.request_stop();
+  const auto nested = [&]() -> Task<> {
+    co_await timeout(1h, shield(clean_up()));
+    co_await resume_on(other, shield(clean_up()));
+    co_await local.with(1, shield(clean_up()));
+    co_await timeout(1h, when_all(shield(clean_up())));
+    co_await when_all(when_any(shield(clean_up())));
+    Task<std::tuple<int>> converted = when_all(shield(clean_up()));
+    co_await converted;
+  };
+  CHECK(ending_of([&] { sync_wait(nested(), stop.get_token()); }) == "returned");
+  CHECK(runs == 6);
+}
+
 TEST_CASE("a timeout inside a shield still bounds the clean-up") {
   const Promise<int> never;
   CHECK(ending_when_interrupted(shield(timeout(1ms, never.future()))) == "timeout");

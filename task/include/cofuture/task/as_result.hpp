@@ -61,10 +61,8 @@ auto as_result(A&& awaitable) {
   if constexpr (detail::YieldsResult<A>) {
     return detail::ResultAwaiter<A>(std::forward<A>(awaitable));
   } else {
-    auto inner = detail::as_task(std::forward<A>(awaitable));
-    const bool shielded = detail::ignores_interrupt(inner);
-    auto outer = detail::catch_into_result(std::move(inner));
-    return detail::guard<A>(detail::ignoring_interrupt(std::move(outer), shielded));
+    return detail::guard<A>(detail::wrapped(detail::as_task(std::forward<A>(awaitable)),
+                                            detail::catch_into_result<detail::AwaitValue<A>>));
   }
 }
 

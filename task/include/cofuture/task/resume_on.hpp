@@ -31,7 +31,8 @@ Task<T> run_on(Executor& executor, Task<T> task) {
 /// reaches it, and is thrown only when it has ended. Throws RejectedError if `executor` refuses.
 template <detail::Awaitable A>
 auto resume_on(Executor& executor, A&& awaitable) {
-  return detail::guard<A>(detail::run_on(executor, detail::as_task(std::forward<A>(awaitable))));
+  const auto move_there = [&](auto inner) { return detail::run_on(executor, std::move(inner)); };
+  return detail::guard<A>(detail::wrapped(detail::as_task(std::forward<A>(awaitable)), move_there));
 }
 
 }  // namespace cofuture

@@ -24,7 +24,10 @@ class TaskLocal {
   /// interrupt reaches `a`. The value lives until `a` and every task that inherited it have ended.
   template <std::convertible_to<T> U = T, detail::Awaitable A>
   detail::Guarded<Task<detail::AwaitValue<A>>, U, A> with(U&& value, A&& awaitable) const {
-    return run_bound(std::forward<U>(value), detail::as_task(std::forward<A>(awaitable)));
+    const auto bind = [&](Task<detail::AwaitValue<A>> inner) {
+      return run_bound(std::forward<U>(value), std::move(inner));
+    };
+    return detail::wrapped(detail::as_task(std::forward<A>(awaitable)), bind);
   }
 
   /// The calling task's innermost value, or null if it has none.

@@ -51,8 +51,9 @@ Task<T> run_with_limit(When when, Task<T> task) {
 template <Returnable T, class When>
   requires std::constructible_from<TimeLimit, When>
 Task<T> with_limit(When when, Task<T> task) {
-  const bool starts_anyway = detail::ignores_interrupt(task);
-  return detail::ignoring_interrupt(detail::run_with_limit(when, std::move(task)), starts_anyway);
+  return detail::wrapped(std::move(task), [when](Task<T> inner) {
+    return detail::run_with_limit(when, std::move(inner));
+  });
 }
 
 }  // namespace detail

@@ -24,7 +24,7 @@ class Join;
 /// One child. Those of a join lie side by side in an array.
 class Branch final : public Job, public Completion {
  public:
-  Branch() noexcept : error() {}
+  Branch() noexcept : error() {}  // NOLINT(bugprone-throw-keyword-missing): a null pointer.
   Branch(const Branch&) = delete;
   Branch& operator=(const Branch&) = delete;
   ~Branch() {}  // Join::check_first() has let go of the error, if there was one.

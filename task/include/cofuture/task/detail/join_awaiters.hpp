@@ -89,7 +89,7 @@ bool any_ignores_interrupt(std::vector<Task<T>>& tasks) noexcept {
 /// place; anywhere else it becomes a Task first.
 template <class JoinAwaiter>
   requires std::is_class_v<typename JoinAwaiter::Tasks>
-class [[nodiscard("its children do nothing unless you co_await it")]] Fork {
+class [[nodiscard("its children do nothing unless you co_await it")]] Fork : BecomesTask {
   using Value = typename JoinAwaiter::Value;
 
  public:
@@ -104,7 +104,10 @@ class [[nodiscard("its children do nothing unless you co_await it")]] Fork {
   Fork(Fork&&) noexcept = default;
   Fork& operator=(Fork&&) noexcept = default;
 
-  operator Task<Value>() && { return await_as<Value, Fork>(std::move(*this)); }
+  operator Task<Value>() && {
+    const bool ignore = any_ignores_interrupt(tasks_);
+    return detail::ignoring_interrupt(await_as<Value, Fork>(std::move(*this)), ignore);
+  }
 
   ForeignTaskAwaiter<Value> operator co_await() {
     Task<Value> task = std::move(*this);

@@ -18,6 +18,7 @@ namespace cofuture::detail {
 template <Returnable T>
 class Slot {
  public:
+  // NOLINTNEXTLINE(modernize-use-equals-default): then a tuple or vector of them would be zeroed.
   Slot() noexcept {}
   Slot(const Slot&) = delete;
   Slot& operator=(const Slot&) = delete;

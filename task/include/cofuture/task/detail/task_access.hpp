@@ -4,6 +4,7 @@
 
 #include <cofuture/task/detail/task_awaiters.hpp>
 #include <cofuture/task/errors.hpp>
+#include <concepts>
 #include <type_traits>
 #include <utility>
 
@@ -47,6 +48,13 @@ Task<T> ignoring_interrupt(Task<T> task, bool ignore = true) noexcept {
   return task;
 }
 
+/// A combinator's `wrap(inner)`, which starts under an interrupted awaiter if `inner` would.
+template <Returnable T, std::invocable<Task<T>> Wrap>
+auto wrapped(Task<T> inner, Wrap wrap) {
+  const bool ignore = detail::ignores_interrupt(inner);
+  return detail::ignoring_interrupt(wrap(std::move(inner)), ignore);
+}
+
 /// `co_await run_in(context, task)` starts `task` in another context on the same executor,
 /// whether or not that is interrupted.
 template <Returnable T>
@@ -59,6 +67,9 @@ Task<T> await_as(A awaitable) {
   co_return co_await unguard(std::forward<A>(awaitable));
 }
 
+/// Marks an awaitable that has its own conversion to a Task, which consumes it.
+struct BecomesTask {};
+
 /// Any awaitable as a Task. A named one is copied if it can be, as a FutureTask can, and else
 /// referred to.
 template <Awaitable A>
@@ -68,6 +79,8 @@ Task<AwaitValue<A>> as_task(A&& awaitable) {
     Task<AwaitValue<A>> task;  // A named one is consumed too, as co_await would.
     TaskAccess::frame(task).reset(loaded_alone(TaskAccess::frame(awaitable).release()));
     return task;
+  } else if constexpr (std::is_base_of_v<BecomesTask, Plain>) {
+    return static_cast<Plain&&>(awaitable);
   } else if constexpr (std::is_constructible_v<Plain, A>) {
     return await_as<AwaitValue<A>, Plain>(std::forward<A>(awaitable));
   } else {

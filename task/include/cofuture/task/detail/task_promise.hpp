@@ -85,7 +85,7 @@ class TaskPromise final : public ReturnsValue<T> {
 /// Room for what one Task ends with. It can move only before that starts, when it holds nothing.
 template <Returnable T>
 struct Outcome {
-  Outcome() noexcept {}
+  Outcome() = default;
   Outcome(Outcome&& /*other*/) noexcept {}
 
   void expect(TaskPromise<T>& task) noexcept { task.deliver_to(slot, error); }
