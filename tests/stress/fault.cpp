@@ -53,7 +53,9 @@ bool stress::owns_operator_new() noexcept { return true; }
 namespace {
 
 // Or frames and futures would bypass operator new.
-[[gnu::constructor]] void switch_off_frame_cache() { ::setenv("COFUTURE_FRAME_CACHE", "off", 0); }
+[[gnu::constructor]] void switch_off_frame_cache() {
+  ::setenv("COFUTURE_FRAME_CACHE", "off", 0);  // NOLINT(concurrency-mt-unsafe): before main().
+}
 
 // Both are out of line, or GCC takes the pairing of new with free() for a mistake.
 [[gnu::noinline]] void* allocate(std::size_t size, std::align_val_t alignment = {}) noexcept {

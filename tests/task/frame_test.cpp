@@ -83,12 +83,12 @@ TEST_CASE("a child that ends comes before a sibling that its arguments' destruct
   });
   const auto fail_with = [](Busy /*argument*/) -> Task<int> { co_return co_await failing("own"); };
   Task<int> sibling = value_of(promise.future());
-  SECTION("by failing") {
+  const bool by_failing = GENERATE(true, false);
+  if (by_failing) {
     const auto all = executor.spawn(when_all(std::move(sibling), fail_with(std::move(argument))));
     executor.run_all();
     CHECK(outcome_of(all) == "own");
-  }
-  SECTION("by winning") {
+  } else {
     const auto any =
         executor.spawn(when_any(std::move(sibling), ready_with(std::move(argument), 1)));
     executor.run_all();
