@@ -5,6 +5,7 @@
 
 #include <cerrno>
 #include <cofuture/io/detail/pipe_write.hpp>
+#include <cofuture/io/detail/transfers.hpp>
 #include <cofuture/io/file.hpp>
 #include <cofuture/io/readiness.hpp>
 #include <limits>
