@@ -86,6 +86,23 @@ TEST_CASE("blocks of every size are aligned, and none overlaps another") {
   CHECK(faults == 0);
 }
 
+TEST_CASE("a block past the packed sizes shares no cache line") {
+  if (!detail::uses_slabs()) {
+    WARN("skipped: the frame cache is off");
+    return;
+  }
+  FrameCache& cache = detail::thread_state().frames;
+  std::size_t faults = 0;
+  for (auto size = FrameCache::most_packed + 1; size <= FrameCache::most_cached; ++size) {
+    // Blocks that all start a line cannot meet inside one.
+    for (void* block : {cache.allocate(size), cache.allocate(size), cache.allocate(size)}) {
+      faults += reinterpret_cast<std::uintptr_t>(block) % detail::cache_line;
+      cache.deallocate(block, size);
+    }
+  }
+  CHECK(faults == 0);
+}
+
 TEST_CASE("a thread reuses the frames that it frees") {
   std::set<const void*> frames;
   for (int round = 0; round < 100; ++round) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cofuture/task/detail/atomic.hpp>
 #include <cstddef>
 #include <cstdint>
 #include <new>
@@ -20,13 +21,21 @@ struct FreeBlock {
 class FrameCache {
  public:
   static constexpr std::size_t alignment = 16;
-  static constexpr std::size_t classes = 64;
+  /// A larger block takes whole cache lines. A steal leaves it in the thief's cache, and two
+  /// workers that reused neighbours would fight over the line between them. Smaller ones would
+  /// waste too much.
+  static constexpr std::size_t most_packed = 256;
+  static constexpr std::size_t most_cached = 1024;
+  static constexpr std::size_t packed_classes = most_packed / alignment;
+  static constexpr std::size_t classes = packed_classes + (most_cached - most_packed) / cache_line;
 
   static constexpr std::size_t class_of(std::size_t size) noexcept {
-    return (size - 1) / alignment;
+    return size <= most_packed ? (size - 1) / alignment
+                               : packed_classes + (size - most_packed - 1) / cache_line;
   }
   static constexpr std::size_t size_of(std::size_t index) noexcept {
-    return (index + 1) * alignment;
+    return index < packed_classes ? (index + 1) * alignment
+                                  : most_packed + (index + 1 - packed_classes) * cache_line;
   }
 
   void* allocate(std::size_t size) {
