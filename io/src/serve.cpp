@@ -41,15 +41,6 @@ AcceptFailure classify(const std::exception_ptr& error) {
   }
 }
 
-Task<std::exception_ptr> failure_of(Task<> task) {
-  try {
-    co_await task;
-  } catch (...) {
-    co_return std::current_exception();
-  }
-  co_return nullptr;
-}
-
 }  // namespace
 
 Server::Server(const ServeOptions& options) : options_(options) {
@@ -128,11 +119,14 @@ Task<> Server::accept_for_ever() {
   auto pause = shortest_pause;
   Deadline next_report;
   while (true) {
-    co_await until_fewer_than(options_.max_connections);
-    const std::exception_ptr error = co_await failure_of(accept_one());
-    if (!error) {
+    std::exception_ptr error;
+    try {  // Around both, since making their frames can fail too.
+      co_await until_fewer_than(options_.max_connections);
+      co_await accept_one();
       pause = shortest_pause;
       continue;
+    } catch (...) {
+      error = std::current_exception();
     }
     const AcceptFailure kind = classify(error);
     if (kind == AcceptFailure::for_good) {

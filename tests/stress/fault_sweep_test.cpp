@@ -231,8 +231,18 @@ Task<int> stop_a_server(Scene& scene) {
     stop.request_stop();
     co_await sleep_for(24h);
   };
+  std::exception_ptr failure;
+  const auto give_up = [&](const std::exception_ptr& error) {  // Or it would retry for ever.
+    if (stop.request_stop()) {                                 // True for one caller only.
+      failure = error;
+    }
+  };
   Crowd crowd{scene};
-  co_await serve(crowd, handler, {.max_connections = 1, .grace_period = 0ms}, stop.get_token());
+  const ServeOptions options{.max_connections = 1, .grace_period = 0ms, .on_error = give_up};
+  co_await serve(crowd, handler, options, stop.get_token());
+  if (failure) {
+    std::rethrow_exception(failure);
+  }
   co_return seen;
 }
 
