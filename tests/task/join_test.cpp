@@ -161,14 +161,28 @@ TEST_CASE("misuse of when_all and when_any is an error") {
   CHECK_THROWS_AS(when_any(numbers(0)), std::invalid_argument);
   CHECK_THROWS_AS(sync_wait(when_all(ready(1), Task<int>())), std::logic_error);
 
-  auto any = when_any(numbers(2));
-  SECTION("awaited twice") { sync_wait(any); }
-  SECTION("moved from") {
-    std::vector<decltype(any)> elsewhere;
-    elsewhere.push_back(std::move(any));
-  }
-  // NOLINTNEXTLINE(bugprone-use-after-move): that is the test.
-  CHECK_THROWS_AS(sync_wait(any), std::logic_error);
+  const auto use_twice = [](auto make) {
+    auto awaited = make();
+    sync_wait(awaited);
+    CHECK_THROWS_AS(sync_wait(awaited), std::logic_error);
+
+    auto wrapped = make();
+    sync_wait(timeout(1h, wrapped));
+    CHECK_THROWS_AS(sync_wait(wrapped), std::logic_error);
+
+    auto moved = make();
+    auto elsewhere = std::move(moved);
+    // NOLINTNEXTLINE(bugprone-use-after-move): that is the test.
+    CHECK_THROWS_AS(sync_wait(moved), std::logic_error);
+    moved = std::move(elsewhere);
+    CHECK_NOTHROW(sync_wait(moved));
+    // NOLINTNEXTLINE(bugprone-use-after-move): and so is this.
+    CHECK_THROWS_AS(sync_wait(elsewhere), std::logic_error);
+  };
+  use_twice([] { return when_all(numbers(2)); });
+  use_twice([] { return when_any(numbers(2)); });
+  use_twice([] { return when_all(ready(1), ready(2)); });
+  use_twice([] { return when_any(ready(1), ready(2)); });
 }
 
 TEST_CASE("a foreign coroutine awaits when_all") {

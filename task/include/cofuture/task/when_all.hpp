@@ -31,7 +31,7 @@ class AllOfTuple : public TupleJoin<Ts...> {
 template <Returnable T>
 class AllOfVector : public VectorJoin<T> {
  public:
-  using Tasks = std::vector<Task<T>>;
+  using Tasks = TaskVector<T>;
   using Value = std::vector<NonVoid<T>>;
 
   AllOfVector(Frame& parent, Tasks& tasks)

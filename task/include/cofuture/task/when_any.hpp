@@ -50,15 +50,11 @@ class AnyOfTuple : public TupleJoin<Ts...> {
 template <Returnable T>
 class AnyOfVector : public VectorJoin<T> {
  public:
-  using Tasks = std::vector<Task<T>>;
+  using Tasks = TaskVector<T>;
   using Value = Winner<T>;
 
   AnyOfVector(Frame& parent, Tasks& tasks)
-      : VectorJoin<T>(parent, Join::EndsOn::first_finish, tasks) {
-    if (tasks.empty()) [[unlikely]] {
-      throw_logic_error("this when_any() is empty: it was moved from");
-    }
-  }
+      : VectorJoin<T>(parent, Join::EndsOn::first_finish, tasks) {}
 
   Value await_resume() {
     const std::size_t winner = this->check_first();

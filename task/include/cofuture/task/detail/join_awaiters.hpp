@@ -49,11 +49,31 @@ class TupleJoin : public Join {
   }
 };
 
+/// Remembers being moved from, or it would then pass for a when_all() of nothing.
+template <Returnable T>
+struct TaskVector : std::vector<Task<T>> {
+  using Base = std::vector<Task<T>>;
+
+  explicit TaskVector(Base&& tasks) noexcept : Base(std::move(tasks)) {}
+  TaskVector(TaskVector&& other) noexcept { *this = std::move(other); }
+
+  TaskVector& operator=(TaskVector&& other) noexcept {
+    moved_from = std::exchange(other.moved_from, true);
+    Base::operator=(std::move(other));
+    return *this;
+  }
+
+  bool moved_from = false;
+};
+
 template <Returnable T>
 class VectorJoin : public Join {
  public:
-  VectorJoin(Frame& parent, EndsOn ends_on, std::vector<Task<T>>& tasks)
+  VectorJoin(Frame& parent, EndsOn ends_on, TaskVector<T>& tasks)
       : Join(parent, ends_on), results_(tasks.size()), branches_(tasks.size()) {
+    if (tasks.moved_from) [[unlikely]] {
+      throw_logic_error("this when_all() or when_any() was moved from, or has run already");
+    }
     for (const Task<T>& task : tasks) {
       detail::require_valid(task);
     }
