@@ -100,6 +100,20 @@ TEST_CASE("shutdown_now cancels what is queued and interrupts what runs") {
   CHECK(runtime.metrics().succeeded == 1);
 }
 
+TEST_CASE("after shutdown_now, resume_on throws the interrupt and not a std::exception") {
+  Runtime runtime({.workers = 1});
+  const auto task = runtime.spawn([&]() -> Task<bool> {
+    runtime.shutdown_now();
+    try {
+      co_await resume_on(runtime, shield(tasks::value(1)));
+    } catch (const InterruptedError&) {
+      co_return true;
+    }
+    co_return false;
+  });
+  CHECK(task.get());
+}
+
 TEST_CASE("cancelling terminated() ends only that handle's wait") {
   const auto check = [](auto&& executor) {
     CHECK(executor.terminated().cancel());

@@ -207,6 +207,16 @@ TEST_CASE("a shield inside other combinators starts though the caller is interru
   CHECK(runs == 6);
 }
 
+TEST_CASE("the siblings of a shield start with it, already interrupted") {
+  const auto is_interrupted = []() -> Task<bool> { co_return this_task::interrupted(); };
+  std::stop_source stop;
+  stop.request_stop();
+  const auto both = [&]() -> Task<std::tuple<bool, bool>> {
+    co_return co_await when_all(shield(is_interrupted()), is_interrupted());
+  };
+  CHECK(sync_wait(both(), stop.get_token()) == std::tuple(false, true));
+}
+
 TEST_CASE("a timeout inside a shield still bounds the clean-up") {
   const Promise<int> never;
   CHECK(ending_when_interrupted(shield(timeout(1ms, never.future()))) == "timeout");

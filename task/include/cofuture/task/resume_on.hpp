@@ -19,7 +19,7 @@ Task<T> run_on(Executor& executor, Task<T> task) {
   child.start(executor, caller);
   co_await stopped;
   scope.detach();
-  if (child.future.state() == State::interrupted && caller.scope.requested()) {
+  if (child.future.is_cancelled() && caller.scope.requested()) {
     throw_interrupted();
   }
   co_return child.core->move_out();
@@ -28,7 +28,8 @@ Task<T> run_on(Executor& executor, Task<T> task) {
 }  // namespace detail
 
 /// Runs `awaitable` on `executor`, and then resumes the caller on its own. The caller's interrupt
-/// reaches it, and is thrown only when it has ended. Throws RejectedError if `executor` refuses.
+/// reaches it, and is thrown only when it has ended. It is a submission, so an executor that is
+/// shut down may refuse it, with RejectedError, or cancel it before it starts, even if shielded.
 template <detail::Awaitable A>
 auto resume_on(Executor& executor, A&& awaitable) {
   const auto move_there = [&](auto inner) { return detail::run_on(executor, std::move(inner)); };
