@@ -6,10 +6,10 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <future>
 
 #include "connections.hpp"
 #include "support/catch.hpp"
+#include "support/own_thread.hpp"
 
 namespace {
 
@@ -19,15 +19,11 @@ using Catch::Matchers::ContainsSubstring;
 // A filter that only excludes would bring in the hidden cases.
 constexpr const char* all_but_these = "~[whole-suite]~[.]";
 
-/// As Docker's default profile does.
+/// As Docker's default profile does. A filter holds for one thread and its offspring, so a test
+/// sets it on a new thread.
 bool refuse_io_uring() noexcept {
   return support::refuse_calls({SYS_io_uring_setup, SYS_io_uring_enter, SYS_io_uring_register},
                                EPERM);
-}
-
-/// A filter holds for one thread and its offspring, so a new thread keeps the test's own clean.
-void on_own_thread(const std::function<void()>& body) {
-  std::async(std::launch::async, body).get();
 }
 
 bool backend_is_forced() { return support::Variable::get(support::backend_variable).has_value(); }
@@ -54,7 +50,7 @@ TEST_CASE("with io_uring the bytes go through the ring and no socket call") {
     }
   };
   try {
-    on_own_thread(without_socket_calls);
+    support::run_on_own_thread(without_socket_calls);
     CHECK(backend == Backend::io_uring);
     CHECK(received == "ping");
   } catch (const std::system_error& error) {
@@ -72,7 +68,7 @@ TEST_CASE("a seccomp filter makes the runtime fall back and say why") {
   std::string reason;
   std::string received;
   const auto start = [&](Backend wanted) {
-    on_own_thread([&] {
+    support::run_on_own_thread([&] {
       support::refuse_calls({call, SYS_epoll_pwait2}, EPERM);
       Runtime runtime({.workers = 2, .backend = wanted});
       backend = runtime.backend();

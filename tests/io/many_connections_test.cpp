@@ -4,11 +4,11 @@
 #include <unistd.h>
 
 #include <csignal>
-#include <future>
 
 #include "confinement.hpp"
 #include "connections.hpp"
 #include "support/catch.hpp"
+#include "support/own_thread.hpp"
 #include "task/src/slab_heap.hpp"
 
 // The sanitizers replace malloc, and keep their own count. Null in any other build.
@@ -163,6 +163,6 @@ TEST_CASE("ten thousand connections echo and cost little and leave nothing behin
   touch_descriptors(listener.native_handle(), count + 50);
   const double heap_at_first = heap_bytes();
   // On a thread that ends, or its frame cache would count as left behind.
-  std::async(std::launch::async, [&] { check_costs(listener, clients, count); }).get();
+  support::run_on_own_thread([&] { check_costs(listener, clients, count); });
   CHECK(heap_bytes() - heap_at_first < 50'000);
 }

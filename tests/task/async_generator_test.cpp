@@ -6,7 +6,7 @@
 #include "support/catch.hpp"
 #include "support/foreign_coroutine.hpp"
 #include "support/last_words.hpp"
-#include "support/small_stack.hpp"
+#include "support/own_thread.hpp"
 #include "support/test_executors.hpp"
 #include "support/tracked.hpp"
 

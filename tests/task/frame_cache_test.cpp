@@ -11,6 +11,7 @@
 #include <thread>
 
 #include "common.hpp"
+#include "support/own_thread.hpp"
 #include "task/src/slab_heap.hpp"
 
 using namespace cofuture;
@@ -56,8 +57,6 @@ bool holds_in_child(const std::function<bool()>& claim) {
   int status = -1;
   return ::waitpid(child, &status, 0) == child && status == 0;
 }
-
-void on_new_thread(const std::function<void()>& call) { std::jthread(call).join(); }
 
 }  // namespace
 
@@ -116,10 +115,10 @@ TEST_CASE("a thread reuses the frames that it frees") {
 TEST_CASE("a cache is bounded, and its thread's exit empties it") {
   const std::size_t before = slab_usage().taken;
   std::vector<Task<int>> tasks(20'000);
-  on_new_thread([&] { std::ranges::generate(tasks, [] { return ready(1); }); });
+  support::run_on_own_thread([&] { std::ranges::generate(tasks, [] { return ready(1); }); });
   CHECK((slab_usage().taken > before + 1'000'000) == detail::uses_slabs());
   std::size_t cached = 0;
-  on_new_thread([&] {
+  support::run_on_own_thread([&] {
     tasks.clear();
     cached = slab_usage().taken - before;
   });
@@ -135,7 +134,7 @@ TEST_CASE("a thread-local's destructor may use frames after the cache has closed
   };
   const std::size_t before = slab_usage().taken;
   int result = 0;
-  on_new_thread([&] {
+  support::run_on_own_thread([&] {
     static thread_local Latecomer latecomer;  // Made before the cache opens, so it ends later.
     latecomer.result = &result;
     latecomer.early = ready(40);

@@ -9,7 +9,7 @@
 
 #include "common.hpp"
 #include "support/foreign_coroutine.hpp"
-#include "support/small_stack.hpp"
+#include "support/own_thread.hpp"
 #include "support/unobserved_failures.hpp"
 
 using namespace cofuture;

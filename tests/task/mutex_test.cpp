@@ -6,8 +6,8 @@
 
 #include "support/catch.hpp"
 #include "support/foreign_coroutine.hpp"
+#include "support/own_thread.hpp"
 #include "support/race.hpp"
-#include "support/small_stack.hpp"
 #include "support/test_executors.hpp"
 
 namespace {

@@ -2,7 +2,7 @@
 
 #include "common.hpp"
 #include "support/foreign_coroutine.hpp"
-#include "support/small_stack.hpp"
+#include "support/own_thread.hpp"
 #include "support/tracked.hpp"
 
 using namespace cofuture;
