@@ -30,20 +30,26 @@ void FutureCore::free_extras() noexcept {
   delete name_.load(relaxed);
 }
 
+[[gnu::always_inline]] inline bool FutureCore::start_and_run(Word extra) noexcept {
+  const auto started = state_.try_start(extra);
+  if (!started) {
+    return false;
+  }
+  use_up_body();
+  publish(started);
+  return true;
+}
+
 void FutureCore::run() noexcept {
-  if (state_.try_start(0)) {
-    use_up_body();
-    publish();
-  } else {
+  if (!start_and_run(0)) {
     drop_hold();
   }
 }
 
 // The hold lets the body, or a callback, destroy the handle that this was called through.
 void FutureCore::run_here() noexcept {
-  if (state_.load().has(FutureState::callable) && state_.try_start(FutureState::hold)) {
-    use_up_body();
-    publish();
+  if (state_.load().has(FutureState::callable)) {
+    start_and_run(FutureState::hold);
   }
 }
 
@@ -60,7 +66,7 @@ bool FutureCore::run_and_reset() {
     return true;
   }
   destroy_body();
-  publish();
+  publish(state_.peek());
   return false;
 }
 
@@ -69,7 +75,7 @@ bool FutureCore::run_and_reset() {
     error_ = std::move(error);
   }
   destroy_body();
-  publish();
+  publish(state_.peek());
 }
 
 [[gnu::flatten]] Frame* FutureCore::finish_and_hand_over(SpawnRecord& record) noexcept {
@@ -83,7 +89,7 @@ bool FutureCore::run_and_reset() {
     return nullptr;
   }
   thread.ending = this;
-  publish();
+  publish(state_.peek());
   thread.ending = nullptr;
   Wait* heir = std::exchange(thread.heir, nullptr);
   if (heir == nullptr) {
@@ -99,10 +105,10 @@ bool FutureCore::run_and_reset() {
 }
 
 // The body is destroyed already.
-[[gnu::always_inline]] inline void FutureCore::publish() noexcept {
+[[gnu::always_inline]] inline void FutureCore::publish(FutureState::Snapshot seen) noexcept {
   const State outcome = outcome_of(error_);
   drop_locals();
-  const auto after = state_.try_finish(outcome);
+  const auto after = state_.try_finish(outcome, seen);
   if (!after) [[unlikely]] {
     discard_outcome();
   } else if (after.has(FutureState::watched | FutureState::stop_watched)) {

@@ -153,7 +153,8 @@ class FutureCore : public Job, public CacheAllocated {
   }
 
   void drop_locals() noexcept;
-  void publish() noexcept;
+  bool start_and_run(Word extra) noexcept;
+  void publish(FutureState::Snapshot seen) noexcept;
   void discard_outcome() noexcept;
   void wake_waiters(FutureState::Snapshot finished) noexcept;
   void prepare_to_drop_handle() noexcept;

@@ -70,6 +70,9 @@ class FutureState {
 
   Snapshot load() const noexcept { return {word_.load(acquire)}; }
 
+  /// Orders nothing: it is only a first guess for a compare-and-swap.
+  Snapshot peek() const noexcept { return {word_.load(relaxed)}; }
+
   /// Returns the word as it was before.
   Snapshot set(Word flags) noexcept { return {word_.fetch_or(flags, acquire)}; }
 
@@ -86,21 +89,27 @@ class FutureState {
            Snapshot{word_.fetch_sub(reference, release) - reference}.unreferenced();
   }
 
-  /// Claims the body, and adds `extra`: a hold, or for a Promise also `completing`.
-  bool try_start(Word extra) noexcept {
-    return static_cast<bool>(update([](Snapshot now) { return now.startable(); },
-                                    [=](Snapshot now) { return now.word + running + extra; }));
+  /// Claims the body, and adds `extra`: a hold, or for a Promise also `completing`. Returns the new
+  /// word.
+  Snapshot try_start(Word extra) noexcept {
+    return update(
+        peek(), [](Snapshot now) { return now.startable(); },
+        [=](Snapshot now) { return now.word + running + extra; });
   }
 
   /// Gives the body back after run_and_reset(). Fails if the task was cancelled meanwhile.
   bool try_reset() noexcept {
-    return static_cast<bool>(update(is_unsettled, [](Snapshot now) { return now.word - running; }));
+    return static_cast<bool>(
+        update(peek(), is_unsettled, [](Snapshot now) { return now.word - running; }));
   }
 
   /// Publishes the outcome of a body that is destroyed, unless a cancel came first. With nobody
   /// to wake it also drops the runner's hold. Returns the new word.
-  Snapshot try_finish(State outcome) noexcept {
-    return update(is_unsettled, [=](Snapshot now) {
+  ///
+  /// `seen` is the word at any time since try_start(). A callable passes what that returned: on
+  /// Intel, a load stalls behind a read-modify-write of the same word.
+  Snapshot try_finish(State outcome, Snapshot seen) noexcept {
+    return update(seen, is_unsettled, [=](Snapshot now) {
       const Word next = (now.word & ~(state_bits | running)) | static_cast<Word>(outcome) | stopped;
       return now.has(watched | stop_watched) ? next : next - hold;
     });
@@ -115,7 +124,7 @@ class FutureState {
   Cancel try_cancel(State target) noexcept {
     bool owns_body = false;
     const auto is_pending = [](Snapshot now) { return now.state() == State::pending; };
-    const auto after = update(is_pending, [&](Snapshot now) {
+    const auto after = update(peek(), is_pending, [&](Snapshot now) {
       owns_body = !now.has(running);
       return (now.word | static_cast<Word>(target) | running) + hold;
     });
@@ -134,8 +143,8 @@ class FutureState {
   /// Takes `step` if the word is `allowed` to, and returns the new word. Not an optional: GCC
   /// builds that on the stack, and stalls as it reads it back.
   template <std::predicate<Snapshot> Allowed, std::invocable<Snapshot> Step>
-  [[gnu::always_inline]] Snapshot update(Allowed allowed, Step step) noexcept {
-    Word now = word_.load(relaxed);
+  [[gnu::always_inline]] Snapshot update(Snapshot guess, Allowed allowed, Step step) noexcept {
+    Word now = guess.word;
     while (allowed(Snapshot{now})) {
       const Word next = step(Snapshot{now});
       if (word_.compare_exchange_weak(now, next, acq_rel, relaxed)) [[likely]] {
