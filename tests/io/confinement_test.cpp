@@ -19,8 +19,7 @@ using Catch::Matchers::ContainsSubstring;
 // A filter that only excludes would bring in the hidden cases.
 constexpr const char* all_but_these = "~[whole-suite]~[.]";
 
-/// As Docker's default profile does. A filter holds for one thread and its offspring, so a test
-/// sets it on a new thread.
+/// As Docker's default profile does.
 bool refuse_io_uring() noexcept {
   return support::refuse_calls({SYS_io_uring_setup, SYS_io_uring_enter, SYS_io_uring_register},
                                EPERM);
