@@ -3,22 +3,28 @@
 #pragma once
 
 #include <cofuture/task/as_child.hpp>
+#include <cofuture/task/as_completed.hpp>
 #include <cofuture/task/as_result.hpp>
 #include <cofuture/task/async_generator.hpp>
+#include <cofuture/task/broadcast.hpp>
 #include <cofuture/task/channel.hpp>
 #include <cofuture/task/clock.hpp>
 #include <cofuture/task/condition_variable.hpp>
+#include <cofuture/task/constraints.hpp>
 #include <cofuture/task/errors.hpp>
 #include <cofuture/task/event.hpp>
 #include <cofuture/task/executor.hpp>
+#include <cofuture/task/from_future.hpp>
 #include <cofuture/task/future_task.hpp>
 #include <cofuture/task/job.hpp>
 #include <cofuture/task/mutex.hpp>
+#include <cofuture/task/pass_through.hpp>
 #include <cofuture/task/promise.hpp>
 #include <cofuture/task/result.hpp>
 #include <cofuture/task/resume_on.hpp>
 #include <cofuture/task/select.hpp>
 #include <cofuture/task/semaphore.hpp>
+#include <cofuture/task/shared_mutex.hpp>
 #include <cofuture/task/shield.hpp>
 #include <cofuture/task/state.hpp>
 #include <cofuture/task/sync_wait.hpp>
@@ -27,6 +33,8 @@
 #include <cofuture/task/task_local.hpp>
 #include <cofuture/task/this_task.hpp>
 #include <cofuture/task/timeout.hpp>
+#include <cofuture/task/watch.hpp>
 #include <cofuture/task/when_all.hpp>
 #include <cofuture/task/when_any.hpp>
 #include <cofuture/task/yield.hpp>
+#include <cofuture/version.hpp>

@@ -4,8 +4,8 @@
 
 namespace cofuture {
 
-/// The time by which sleeps and timeouts go: the steady clock's, except inside a runtime that has
-/// virtual time.
+/// Returns the time that sleeps and timeouts use. That is the steady clock's time, except inside a
+/// runtime that has virtual time.
 std::chrono::steady_clock::time_point now() noexcept;
 
 }  // namespace cofuture

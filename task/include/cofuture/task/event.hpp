@@ -1,29 +1,43 @@
 #pragma once
 
-#include <cofuture/task/detail/atomic.hpp>
-#include <cofuture/task/detail/awaiter.hpp>
-#include <cofuture/task/detail/wait_queue.hpp>
+#include <cofuture/task/detail/base/atomic.hpp>
+#include <cofuture/task/detail/coro/awaiter.hpp>
+#include <cofuture/task/detail/sync/wait_queue.hpp>
 
 namespace cofuture {
 namespace detail {
 class EventWait;
 }
 
-/// A flag that can be waited for. It stays set until reset(). Any thread may use it. Destroying it
-/// while anyone waits ends the process; once set() has returned, nobody does.
+/// A flag that can be waited for. It stays set until reset(). Any thread may use it. Destroying an
+/// event while anyone waits ends the process; once set() has returned, nobody waits.
+///
+/// ```cpp
+/// cofuture::Task<> serve(cofuture::Event& loaded) {
+///   co_await loaded.wait();
+///   std::puts("ready");
+/// }
+///
+/// void finish_loading(cofuture::Event& loaded) { loaded.set(); }
+/// ```
 class Event {
  public:
   constexpr Event() = default;
   ~Event() { queue_.require_no_waiters("an Event was destroyed while it had waiters"); }
 
-  /// Releases every waiter, oldest first, even if reset() follows before they run.
+  /// Sets the flag and wakes every waiter, oldest first, even if reset() follows before they run.
   void set() noexcept;
+
+  /// Clears the flag, so that later waits wait again.
   void reset() noexcept { set_.store(false, detail::relaxed); }
 
-  // The acquire pairs with the release in set().
-  bool is_set() const noexcept { return set_.load(detail::acquire); }
+  /// Whether the flag is set.
+  bool is_set() const noexcept {
+    return set_.load(detail::acquire);  // Pairs with the release in set().
+  }
 
-  /// `co_await event.wait()` resumes on the waiter's executor. An interrupt ends only that wait.
+  /// `co_await event.wait()` waits until the flag is set, and resumes on the waiter's executor. An
+  /// interrupt ends only that wait.
   detail::EventWait wait() noexcept;
 
  private:
@@ -36,6 +50,7 @@ class Event {
 
 namespace detail {
 
+/// The awaiter of Event::wait().
 class [[nodiscard("co_await it")]] EventWait final : public Awaiter<EventWait> {
  public:
   explicit EventWait(Event& event) noexcept : event_(event) {}
@@ -46,10 +61,10 @@ class [[nodiscard("co_await it")]] EventWait final : public Awaiter<EventWait> {
  private:
   const char* describe() const noexcept override { return "an event"; }
   bool subscribe() noexcept override;
-  bool withdraw() noexcept override { return place_.withdraw(); }
+  bool withdraw() noexcept override { return entry_.withdraw(); }
 
   Event& event_;
-  SolePlace place_;
+  SingleEntry entry_;
 };
 
 }  // namespace detail

@@ -4,12 +4,22 @@ namespace cofuture {
 
 /// A piece of work that an Executor is asked to run. It lives in the task that it belongs to, so
 /// queueing it allocates nothing.
+///
+/// ```cpp
+/// void run_all(std::vector<cofuture::Job*>& posted) {
+///   while (!posted.empty()) {
+///     for (cofuture::Job* job : std::exchange(posted, {})) {
+///       job->run();  // This may post more jobs.
+///     }
+///   }
+/// }
+/// ```
 class Job {
  public:
-  /// Call it exactly once for each post. The job may be gone when it returns.
+  /// Does the work. Call it exactly once for each post. The job may be destroyed when it returns.
   virtual void run() noexcept = 0;
 
-  /// Free for the executor's use, as a queue's link, from the post until run() is called.
+  /// A link that the executor may use for its queue, from the post until run() is called.
   Job* next;
 
  protected:

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cofuture/task/detail/permits.hpp>
+#include <cofuture/task/detail/sync/permits.hpp>
 #include <cstddef>
 #include <optional>
 #include <utility>
@@ -13,11 +13,28 @@ class ConditionWait;
 
 /// A fair lock that may be held across a co_await, and released on any thread. It is not
 /// recursive. Destroying it while it is held or waited for ends the process.
+///
+/// ```cpp
+/// cofuture::Task<> append(cofuture::Mutex& mutex, std::vector<int>& shared, int number) {
+///   const auto guard = co_await mutex.lock();
+///   shared.push_back(number);
+/// }
+/// ```
 class Mutex {
  public:
-  /// Holds the mutex until it is destroyed or unlocked.
+  /// The ownership of a locked mutex, which lasts until the guard is destroyed or unlocked.
+  ///
+  /// ```cpp
+  /// cofuture::Task<> count(cofuture::Mutex& mutex, int& visits) {
+  ///   cofuture::Mutex::Guard guard = co_await mutex.lock();
+  ///   const int now = ++visits;
+  ///   guard.unlock();
+  ///   std::printf("%d\n", now);
+  /// }
+  /// ```
   class [[nodiscard("the mutex is unlocked at once unless you keep the guard")]] Guard {
    public:
+    /// An empty guard.
     Guard() = default;
     Guard(Guard&& other) noexcept : mutex_(std::exchange(other.mutex_, nullptr)) {}
     Guard& operator=(Guard other) noexcept {
@@ -26,6 +43,7 @@ class Mutex {
     }
     ~Guard() { unlock(); }
 
+    /// False for a guard that is empty, moved from or unlocked.
     bool owns_lock() const noexcept { return mutex_ != nullptr; }
 
     /// Hands the mutex to the oldest waiter, or frees it. A second call does nothing.
@@ -48,11 +66,11 @@ class Mutex {
   constexpr Mutex() = default;
   ~Mutex();
 
-  /// `auto guard = co_await mutex.lock()`. It resumes on the waiter's executor. An interrupted
-  /// wait does not take the mutex.
+  /// `auto guard = co_await mutex.lock()` waits for the mutex, and resumes on the waiter's
+  /// executor. An interrupted wait does not take the mutex.
   detail::MutexLock lock() noexcept;
 
-  /// Empty if the mutex is held.
+  /// Locks without waiting. The result is empty if the mutex is locked already.
   [[nodiscard]] std::optional<Guard> try_lock() noexcept {
     if (!permits_.try_take(1)) {
       return std::nullopt;
@@ -65,11 +83,13 @@ class Mutex {
   friend detail::ConditionWait;
 
   detail::Permits permits_{1};
-  std::size_t sleepers_ = 0;  // Guards that wait on a ConditionVariable. The holder changes it.
+  // How many guards wait on a ConditionVariable. Only the mutex's owner changes this.
+  std::size_t condition_waiters_ = 0;
 };
 
 namespace detail {
 
+/// The awaiter of Mutex::lock().
 class [[nodiscard("write `auto guard = co_await mutex.lock()`")]] MutexLock final
     : public Awaiter<MutexLock, PermitWait> {
  public:

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <cofuture/task/detail/awaitable.hpp>
-#include <cofuture/task/detail/value_core.hpp>
+#include <cofuture/task/detail/coro/awaitable.hpp>
+#include <cofuture/task/detail/future/value_core.hpp>
 #include <exception>
 #include <optional>
 #include <system_error>
@@ -30,35 +30,51 @@ class Failure {
 
 }  // namespace detail
 
-/// A value, or why there is none. See as_result().
-template <detail::FutureValue T = void>
+/// A value, or the failure that explains why there is none. as_result() yields a Result.
+///
+/// ```cpp
+/// void show(const cofuture::Result<int>& result) {
+///   if (result) {
+///     std::printf("%d\n", *result);
+///   } else {
+///     std::puts(result.error().message().c_str());
+///   }
+/// }
+/// ```
+template <constraints::FutureValue T = void>
 class [[nodiscard]] Result {
   using Value = detail::NonVoid<T>;
 
  public:
+  /// A result that has `value`.
   explicit Result(Value value) : value_(std::move(value)) {}
+  /// A failed result. Only the library makes these.
   explicit Result(detail::Failure failure) noexcept : failure_(std::move(failure)) {}
 
+  /// Whether there is a value.
   bool has_value() const noexcept { return value_.has_value(); }
+  /// Whether there is a value, as has_value() says.
   explicit operator bool() const noexcept { return has_value(); }
 
-  /// The value (std::monostate for void). If there is none, these throw the failure.
+  /// Returns the value (std::monostate for void). If there is none, each overload throws the
+  /// failure.
   Value& value() & { return checked(*this); }
   const Value& value() const& { return checked(*this); }
   Value value() && { return std::move(checked(*this)); }
 
+  /// `*` and `->` reach the value as value() does, and throw as it does.
   Value& operator*() & { return value(); }
   const Value& operator*() const& { return value(); }
   Value operator*() && { return std::move(*this).value(); }
   Value* operator->() { return &value(); }
   const Value* operator->() const { return &value(); }
 
-  /// The code of a failed I/O call or a std::system_error; `timed_out` for a TimeoutError and
-  /// `operation_canceled` for a CancelledError. Any other exception has a code that equals no
-  /// std::errc, so this is zero only for a value.
+  /// Returns the code of a failed I/O call or a std::system_error; `timed_out` for a TimeoutError
+  /// and `operation_canceled` for a CancelledError. Any other exception has a code that equals no
+  /// std::errc, so the code is zero only for a value.
   std::error_code error() const noexcept { return failure_.code(); }
 
-  /// What value() would throw, or null.
+  /// Returns what value() would throw, or null.
   std::exception_ptr exception() const { return has_value() ? nullptr : failure_.exception(); }
 
  private:

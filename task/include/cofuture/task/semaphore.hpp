@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cofuture/task/detail/permits.hpp>
+#include <cofuture/task/detail/sync/permits.hpp>
 #include <cstddef>
 #include <optional>
 #include <utility>
@@ -11,15 +11,35 @@ class Acquire;
 class AcquirePermit;
 }  // namespace detail
 
-/// A fair counting semaphore: requests are served in order, so a large one holds up those behind
-/// it. Any thread may use it. Destroying it while anyone waits ends the process.
+/// A fair counting semaphore: requests are served in order, so a large request delays those behind
+/// it. Any thread may use it. Destroying a semaphore while anyone waits ends the process.
 ///
-/// A count above PTRDIFF_MAX, as a negative one becomes, is a std::invalid_argument.
+/// A count above PTRDIFF_MAX, which is what a negative number converts to, is a
+/// std::invalid_argument.
+///
+/// ```cpp
+/// cofuture::Task<> download();
+///
+/// cofuture::Task<> download_politely(cofuture::Semaphore& connections) {
+///   const auto permit = co_await connections.permit();
+///   co_await download();
+/// }
+/// ```
 class Semaphore {
  public:
-  /// Permits that go back when it is destroyed. It must not outlive its semaphore.
+  /// The ownership of some permits, which go back when the Permit is destroyed. A Permit must not
+  /// outlive its semaphore.
+  ///
+  /// ```cpp
+  /// cofuture::Task<> use_two(cofuture::Semaphore& buffers) {
+  ///   cofuture::Semaphore::Permit permit = co_await buffers.permit(2);
+  ///   std::printf("%zu buffers are ours\n", permit.count());
+  ///   permit.release();
+  /// }
+  /// ```
   class [[nodiscard("the permits go back at once unless you keep this")]] Permit {
    public:
+    /// A Permit that owns no permits.
     Permit() = default;
     Permit(Permit&& other) noexcept
         : permits_(other.permits_), count_(std::exchange(other.count_, 0)) {}
@@ -30,6 +50,7 @@ class Semaphore {
     }
     ~Permit() { release(); }
 
+    /// Returns how many permits this object owns.
     std::size_t count() const noexcept { return count_; }
 
     /// Gives the permits back now, if it still has them.
@@ -50,6 +71,7 @@ class Semaphore {
     std::size_t count_ = 0;
   };
 
+  /// Makes a semaphore with `permits` available.
   explicit Semaphore(std::size_t permits) : permits_(checked(permits)) {}
   ~Semaphore() { permits_.require_no_waiters("a Semaphore was destroyed while it had waiters"); }
 
@@ -57,13 +79,15 @@ class Semaphore {
   /// on the waiter's executor. An interrupted wait takes none.
   detail::Acquire acquire(std::size_t count = 1);
 
-  /// acquire(), but it yields a Permit.
+  /// As acquire(), but the co_await yields a Permit, which gives the permits back by itself.
   detail::AcquirePermit permit(std::size_t count = 1);
 
-  /// These two fail if there are too few permits, or if anyone waits.
+  /// Takes `count` permits without waiting. Returns false if there are too few, or if anyone waits.
   [[nodiscard]] bool try_acquire(std::size_t count = 1) {
     return permits_.try_take(checked(count));
   }
+
+  /// As try_acquire(), but returns a Permit, or nothing.
   [[nodiscard]] std::optional<Permit> try_permit(std::size_t count = 1) {
     if (!try_acquire(count)) {
       return std::nullopt;
@@ -78,6 +102,7 @@ class Semaphore {
     }
   }
 
+  /// Returns how many permits are free at this moment.
   std::size_t available() const noexcept { return permits_.available(); }
 
  private:
@@ -97,6 +122,7 @@ class Semaphore {
 
 namespace detail {
 
+/// The awaiter of Semaphore::acquire().
 class [[nodiscard("co_await it")]] Acquire final : public Awaiter<Acquire, PermitWait> {
  public:
   Acquire(Permits& permits, std::size_t count) noexcept : Awaiter(permits, count) {}
@@ -107,6 +133,7 @@ class [[nodiscard("co_await it")]] Acquire final : public Awaiter<Acquire, Permi
   const char* describe() const noexcept override { return "a semaphore"; }
 };
 
+/// The awaiter of Semaphore::permit().
 class [[nodiscard("co_await it")]] AcquirePermit final : public Awaiter<AcquirePermit, PermitWait> {
  public:
   AcquirePermit(Permits& permits, std::size_t count) noexcept : Awaiter(permits, count) {}

@@ -4,8 +4,14 @@
 
 namespace cofuture {
 
-/// The states of a FutureTask. Every one after `pending` is done, and every one from `cancelled`
-/// on is cancelled.
+/// The states of a FutureTask. Every state after `pending` counts as done, and every state from
+/// `cancelled` on counts as cancelled.
+///
+/// ```cpp
+/// bool has_failed(const cofuture::FutureTask<int>& task) {
+///   return task.state() == cofuture::State::exceptional;
+/// }
+/// ```
 enum class State : std::uint8_t {
   pending,       ///< Not started, or running.
   completing,    ///< The outcome is decided and is being stored.

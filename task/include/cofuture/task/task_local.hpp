@@ -1,7 +1,7 @@
 #pragma once
 
-#include <cofuture/task/detail/compiler.hpp>
-#include <cofuture/task/detail/context.hpp>
+#include <cofuture/task/detail/base/compiler.hpp>
+#include <cofuture/task/detail/wait/context.hpp>
 #include <cofuture/task/task.hpp>
 #include <concepts>
 #include <memory>
@@ -12,6 +12,17 @@ namespace cofuture {
 
 /// A value that a task passes to all that it awaits, spawns or submits, on whatever thread. The
 /// object is only a key: make it a global, or let it outlive those tasks.
+///
+/// ```cpp
+/// cofuture::TaskLocal<int> request_id;
+///
+/// cofuture::Task<> log_request() {
+///   std::printf("request %d\n", request_id.get());
+///   co_return;
+/// }
+///
+/// cofuture::Task<> handle(int id) { co_await request_id.with(id, log_request()); }
+/// ```
 template <std::move_constructible T>
   requires std::is_object_v<T>
 class TaskLocal {
@@ -22,22 +33,22 @@ class TaskLocal {
 
   /// `co_await local.with(value, a)` awaits `a` with this local set, and yields its result. An
   /// interrupt reaches `a`. The value lives until `a` and every task that inherited it have ended.
-  template <std::convertible_to<T> U = T, detail::Awaitable A>
-  detail::Guarded<Task<detail::AwaitValue<A>>, U, A> with(U&& value, A&& awaitable) const {
+  template <std::convertible_to<T> U = T, constraints::Awaitable A>
+  detail::WarnIfTemporary<Task<detail::AwaitValue<A>>, U, A> with(U&& value, A&& awaitable) const {
     const auto bind = [&](Task<detail::AwaitValue<A>> inner) {
       return run_bound(std::forward<U>(value), std::move(inner));
     };
     return detail::wrapped(detail::as_task(std::forward<A>(awaitable)), bind);
   }
 
-  /// The calling task's innermost value, or null if it has none.
+  /// Returns the calling task's innermost value, or null if the task has none.
   const T* try_get() const noexcept {
     const detail::Context* context = detail::thread_state().context;
     auto* found = context != nullptr ? detail::LocalBinding::find(context->locals, this) : nullptr;
-    return found != nullptr ? std::addressof(static_cast<Binding*>(found)->value) : nullptr;
+    return found != nullptr ? static_cast<const T*>(found->value()) : nullptr;
   }
 
-  /// try_get(), but having no value is a std::logic_error.
+  /// As try_get(), but having no value is a std::logic_error.
   const T& get() const {
     const T* value = try_get();
     if (value == nullptr) [[unlikely]] {
@@ -47,27 +58,19 @@ class TaskLocal {
   }
 
  private:
-  struct Value {
-    T value;
-  };
+  // This is not a part of run_bound(), whose frame would then need room for the temporaries.
+  detail::LocalBinding::Owner bind_over(detail::LocalBinding* outer, T&& value) const {
+    return detail::LocalBinding::bind(outer, this, std::make_shared<T>(std::move(value)));
+  }
 
-  // The value comes first: if its move throws, the outer binding has not been retained.
-  struct Binding final : Value, detail::LocalBinding {
-    Binding(const TaskLocal* key, detail::LocalBinding* outer, T&& bound)
-        : Value{std::move(bound)}, LocalBinding(key, outer) {}
-  };
-
-  struct Drop {
-    void operator()(Binding* binding) const noexcept { detail::LocalBinding::drop(binding); }
-  };
-
-  template <detail::Returnable R>
+  /// Runs `task` in a child context in which this local has `value`.
+  template <constraints::Returnable R>
   Task<R> run_bound(T value, Task<R> task) const {
     detail::Context& outer = *detail::thread_state().context;
-    const std::unique_ptr<Binding, Drop> binding(new Binding(this, outer.locals, std::move(value)));
+    const detail::LocalBinding::Owner binding = bind_over(outer.locals, std::move(value));
     detail::Context inner(outer, detail::InterruptScope::Kind::lazy);
     inner.locals = binding.get();
-    co_return co_await detail::run_in(inner, task);
+    co_return co_await detail::pass_failure_in(inner, task);
   }
 };
 

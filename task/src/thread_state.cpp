@@ -1,7 +1,0 @@
-#include <cofuture/task/detail/thread_state.hpp>
-
-namespace cofuture::detail {
-
-constinit thread_local ThreadState thread_state_storage;
-
-}  // namespace cofuture::detail
