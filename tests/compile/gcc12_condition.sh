@@ -39,8 +39,11 @@ int main(int, char** argv) {
 CODE
 
 # Making and dropping a Task needs little of the library; the linker discards what needs more.
-printf '#include "%s"\n' "$root"/task/src/{errors,frame,frame_cache,interrupt_scope,parker,slab_heap,thread_state}.cpp |
-  "${cxx[@]}" -c -ffunction-sections -x c++ - -o "$work/library.o" >"$work/log" 2>&1 ||
+parts=(base/{errors,parker} memory/{frame_cache,slab_heap} sched/{scheduler,thread_state}
+  wait/{interrupt_scope,wait} coro/{failure_trail,frame} future/future_core)
+printf '#include "%s.cpp"\n' "${parts[@]}" |
+  "${cxx[@]}" -c -ffunction-sections "-I$root/task/src" -x c++ - -o "$work/library.o" \
+    >"$work/log" 2>&1 ||
   fail "the library did not compile"
 
 ulimit -c 0

@@ -29,3 +29,7 @@ rejects 'coroutine();' 'co_await it, or spawn() it'
 rejects 'cofuture::when_all(coroutine(), coroutine());' 'do nothing unless you co_await it'
 rejects 'sync_wait(serve(cofuture::TcpListener(), coroutine));' 'a coroutine of (stream)'
 rejects 'cofuture::ServeOptions{}.on_error = cofuture::FailureHandler();' 'pass std::cref(it)'
+for call in when_all when_any; do
+  rejects "std::vector<cofuture::Task<int>> tasks; cofuture::sync_wait($call(tasks));" \
+    "$call(std::move(tasks))"
+done

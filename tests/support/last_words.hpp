@@ -6,10 +6,14 @@
 
 #include <array>
 #include <cerrno>
+#include <cofuture/task/detail/base/assert.hpp>
 #include <csignal>
+#include <cstdlib>
 #include <functional>
 #include <string>
 #include <system_error>
+
+#include "support/catch.hpp"
 
 namespace support {
 
@@ -43,6 +47,17 @@ inline std::string last_words(const std::function<void()>& misuse) {
   int status = 0;
   ::waitpid(child, &status, 0);
   return WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT ? words : "";
+}
+
+/// Checks that `misuse` trips the assertion that names `rule`. A release build of the library has
+/// no assertions, so there the check is skipped, unless COFUTURE_NO_SKIP is set.
+inline void check_breaks(const char* rule, const std::function<void()>& misuse) {
+  const char* no_skip = std::getenv("COFUTURE_NO_SKIP");  // NOLINT(concurrency-mt-unsafe)
+  if (cofuture::detail::library_has_assertions() || (no_skip != nullptr && *no_skip != '\0')) {
+    CHECK_THAT(last_words(misuse), Catch::Matchers::ContainsSubstring(rule));
+  } else {
+    WARN("Skipped, since the library was built with NDEBUG: " << rule);
+  }
 }
 
 }  // namespace support

@@ -23,7 +23,7 @@ using Strings = std::vector<std::string>;
 /// "broken_promise", "invalid_argument", "logic_error", or any other exception's what().
 std::string ending_of(const std::function<void()>& call);
 
-/// The same for a future, without blocking: "timeout" while it is pending.
+/// As ending_of(), for a future and without blocking: "timeout" while the future is pending.
 template <class T>
 std::string outcome_of(const cofuture::FutureTask<T>& future) {
   return ending_of([&] { future.get_for(std::chrono::seconds(0)); });

@@ -7,7 +7,7 @@
 #include <random>
 #include <span>
 
-#include "common.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -16,7 +16,7 @@ using detail::WaiterStack;
 
 namespace {
 
-struct Node final : detail::Waiter {
+struct Node final : detail::WaiterNode {
   void notify(bool /*happened*/) noexcept override { notified->push_back(this); }
 
   std::vector<const Node*>* notified = nullptr;

@@ -1,16 +1,16 @@
 // when_all and when_any.
 
 #include <atomic>
-#include <cofuture/task/detail/fork_queue.hpp>
+#include <cofuture/task/detail/sched/fork_queue.hpp>
 #include <latch>
 #include <memory>
 #include <numeric>
 #include <thread>
 
-#include "common.hpp"
 #include "support/foreign_coroutine.hpp"
 #include "support/own_thread.hpp"
 #include "support/unobserved_failures.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -139,7 +139,7 @@ TEST_CASE("when_any of a vector names the winner, and does not cancel the losers
   CHECK_FALSE(futures[2].is_done());
 }
 
-TEST_CASE("an interrupted when_any delivers a child that succeeded all the same") {
+TEST_CASE("an interrupted when_any delivers a child that succeeded anyway") {
   ManualExecutor executor;
   std::array<Straggler, 2> children;
   int delivered = 0;
@@ -207,7 +207,7 @@ TEST_CASE("when_all's children run in parallel") {
   CHECK(executor.spawn(when_all(meet(), meet())).get() == std::tuple(610, 610));
 }
 
-TEST_CASE("with a queue of forks and no thief, when_all posts no child") {
+TEST_CASE("with a queue of forks and nobody to steal, when_all posts no child") {
   ManualExecutor executor;
   const Forks forks(executor);
   const auto small = executor.spawn(when_all(numbers(20)));
@@ -222,7 +222,7 @@ TEST_CASE("with a queue of forks and no thief, when_all posts no child") {
   CHECK(large.get() == 2584);
 }
 
-TEST_CASE("each forked child runs once, though a thief takes some") {
+TEST_CASE("each forked child runs once, though another thread steals some") {
   ManualExecutor executor;
   Forks forks(executor);
   const std::jthread thief([&](const std::stop_token& finished) {

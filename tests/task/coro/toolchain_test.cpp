@@ -2,8 +2,8 @@
 
 #include <coroutine>
 
-#include "common.hpp"
 #include "support/tracked.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -36,6 +36,14 @@ Task<int> either_directly(Census& census, bool first) {
   co_return value.value();
 }
 
+void check_both_sides(Task<int> (*choose)(Census&, bool)) {
+  ManualExecutor executor;
+  Census census;
+  CHECK(executor.spawn_and_run(choose(census, true)).get() == 1);
+  CHECK(executor.spawn_and_run(choose(census, false)).get() == -2);
+  CHECK(census.alive() == 0);
+}
+
 }  // namespace
 
 TEST_CASE("a named awaiter is used in place, whether it is ours or foreign") {
@@ -53,11 +61,13 @@ TEST_CASE("a named awaiter is used in place, whether it is ours or foreign") {
 }
 
 TEST_CASE("co_await in a conditional expression runs one side, and destroys its value once") {
-  ManualExecutor executor;
-  Census census;
-  for (const auto choose : {either, detail::gcc12 ? either : either_directly}) {
-    CHECK(executor.spawn_and_run(choose(census, true)).get() == 1);
-    CHECK(executor.spawn_and_run(choose(census, false)).get() == -2);
+  check_both_sides(either);
+}
+
+TEST_CASE("a conditional expression may choose between two awaited values of class type") {
+  if (detail::gcc12) {
+    WARN("skipped: GCC 12 miscompiles this spelling");
+    return;
   }
-  CHECK(census.alive() == 0);
+  check_both_sides(either_directly);
 }

@@ -17,7 +17,7 @@
 #include <fstream>
 #include <sstream>
 
-#include "common.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -93,7 +93,7 @@ Strings replay(const std::string& inside, const std::string& ending, const std::
 }  // namespace
 
 TEST_CASE("FutureTask does what the JDK's does, on 512 sequences of calls") {
-  std::ifstream table(COFUTURE_TEST_SOURCE_DIR "/task/jdk-futuretask.tsv");
+  std::ifstream table(COFUTURE_TEST_SOURCE_DIR "/task/future/jdk-futuretask.tsv");
   std::string line;
   REQUIRE(std::getline(table, line).good());
   REQUIRE(line == "inside\tending\tcalls\treturns\tpolls\tstate\truns\tdones\tsaw_stop");

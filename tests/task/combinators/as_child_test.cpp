@@ -1,8 +1,8 @@
 #include <memory>
 #include <thread>
 
-#include "common.hpp"
 #include "support/gate.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -41,7 +41,7 @@ TEST_CASE("a timeout ends a callable given through as_child, and waits for it") 
   CHECK(job.is_cancelled());
 }
 
-TEST_CASE("as_child holds its caller's interrupt until the body has stopped") {
+TEST_CASE("as_child delays its caller's interrupt until the body has stopped") {
   ManualExecutor executor;
   Straggler straggler;
   const auto job = executor.spawn_and_run(straggler.run());

@@ -2,9 +2,9 @@
 
 #include <thread>
 
-#include "common.hpp"
 #include "support/foreign_coroutine.hpp"
 #include "support/last_words.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;

@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <memory>
 
-#include "common.hpp"
 #include "support/tracked.hpp"
 #include "support/unobserved_failures.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;

@@ -5,9 +5,9 @@
 #include <optional>
 #include <thread>
 
-#include "common.hpp"
 #include "support/gate.hpp"
 #include "support/tracked.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;

@@ -1,9 +1,9 @@
 // The depth of the stack depends neither on tail calls nor on the length of a chain.
 
-#include "common.hpp"
 #include "support/foreign_coroutine.hpp"
 #include "support/own_thread.hpp"
 #include "support/tracked.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;

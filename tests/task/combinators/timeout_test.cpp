@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "common.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -56,7 +56,7 @@ TEST_CASE_METHOD(Clockwork, "a time limit interrupts its child, and waits for it
     slow.give_in();
     expected = "timeout";
   }
-  SECTION("unless the child succeeded all the same") {
+  SECTION("unless the child succeeded anyway") {
     slow.clean_up.set_value(1);
     expected = "returned";
   }

@@ -1,5 +1,6 @@
 // The frame cache and the slab heap behind it.
 
+#include <sched.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -10,9 +11,9 @@
 #include <set>
 #include <thread>
 
-#include "common.hpp"
 #include "support/own_thread.hpp"
-#include "task/src/slab_heap.hpp"
+#include "task/common.hpp"
+#include "task/src/memory/slab_heap.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -48,6 +49,14 @@ class Hoard {
 /// What the heaps may keep with nothing in use: an idle region each.
 std::size_t idle_allowance() { return std::thread::hardware_concurrency() * region_size; }
 
+/// Whether the frame cache is off, as it is under a leak checker. If so, it reports a skipped test.
+bool skip_without_cache() {
+  if (!detail::uses_slabs()) {
+    WARN("skipped: the frame cache is off");
+  }
+  return !detail::uses_slabs();
+}
+
 bool holds_in_child(const std::function<bool()>& claim) {
   const pid_t child = ::fork();
   if (child == 0) {
@@ -57,6 +66,23 @@ bool holds_in_child(const std::function<bool()>& claim) {
   int status = -1;
   return ::waitpid(child, &status, 0) == child && status == 0;
 }
+
+/// Keeps the thread on its CPU, since each CPU has a heap of its own.
+class StayOnCpu {
+ public:
+  StayOnCpu() {
+    cpu_set_t one{};
+    CPU_SET(static_cast<std::size_t>(::sched_getcpu()), &one);
+    REQUIRE(::sched_getaffinity(0, sizeof before_, &before_) == 0);
+    REQUIRE(::sched_setaffinity(0, sizeof one, &one) == 0);
+  }
+  StayOnCpu(const StayOnCpu&) = delete;
+  StayOnCpu& operator=(const StayOnCpu&) = delete;
+  ~StayOnCpu() { ::sched_setaffinity(0, sizeof before_, &before_); }
+
+ private:
+  cpu_set_t before_{};
+};
 
 }  // namespace
 
@@ -86,8 +112,7 @@ TEST_CASE("blocks of every size are aligned, and none overlaps another") {
 }
 
 TEST_CASE("a block past the packed sizes shares no cache line") {
-  if (!detail::uses_slabs()) {
-    WARN("skipped: the frame cache is off");
+  if (skip_without_cache()) {
     return;
   }
   FrameCache& cache = detail::thread_state().frames;
@@ -103,20 +128,26 @@ TEST_CASE("a block past the packed sizes shares no cache line") {
 }
 
 TEST_CASE("a thread reuses the frames that it frees") {
+  if (skip_without_cache()) {
+    return;
+  }
   std::set<const void*> frames;
   for (int round = 0; round < 100; ++round) {
     Task<int> task = ready(round);
     frames.insert(detail::TaskAccess::frame(task).get());
     sync_wait(task);
   }
-  CHECK((frames.size() == 1 || !detail::uses_slabs()));
+  CHECK(frames.size() == 1);
 }
 
 TEST_CASE("a cache is bounded, and its thread's exit empties it") {
+  if (skip_without_cache()) {
+    return;
+  }
   const std::size_t before = slab_usage().taken;
   std::vector<Task<int>> tasks(20'000);
   support::run_on_own_thread([&] { std::ranges::generate(tasks, [] { return ready(1); }); });
-  CHECK((slab_usage().taken > before + 1'000'000) == detail::uses_slabs());
+  CHECK(slab_usage().taken > before + 1'000'000);
   std::size_t cached = 0;
   support::run_on_own_thread([&] {
     tasks.clear();
@@ -144,6 +175,7 @@ TEST_CASE("a thread-local's destructor may use frames after the cache has closed
 }
 
 TEST_CASE("the memory of a burst goes back to the system") {
+  const StayOnCpu pinned;
   const detail::SlabUsage before = slab_usage();
   const std::size_t burst = before.mapped + 8 * region_size;
   {
@@ -154,6 +186,42 @@ TEST_CASE("the memory of a burst goes back to the system") {
   }
   CHECK(slab_usage().taken == before.taken);
   CHECK(slab_usage().mapped <= before.mapped + std::min(idle_allowance(), 4 * region_size));
+}
+
+TEST_CASE("a few blocks that outlive a burst keep little of its memory") {
+  const StayOnCpu pinned;
+  const detail::SlabUsage before = slab_usage();
+  const std::size_t burst = before.mapped + 64 * region_size;
+  Hoard survivors;
+  {
+    Hoard hoard;
+    for (std::size_t taken = 0; taken < burst; taken += region_size / 2) {
+      hoard.take(largest, region_size / 2);
+      survivors.take(largest, 1);
+    }
+  }
+  const detail::SlabUsage after = slab_usage();
+  CHECK(after.mapped >= burst);
+  CHECK(after.released > burst / 2);
+  Hoard again;
+  again.take(3, burst / 2);
+  CHECK(slab_usage().released < after.released);
+}
+
+TEST_CASE("a thread that goes to sleep after a burst of frees keeps no blocks") {
+  if (skip_without_cache()) {
+    return;
+  }
+  const std::size_t before = slab_usage().taken;
+  std::size_t after = 0;
+  support::run_on_own_thread([&] {
+    std::vector<Task<int>> tasks(20'000);
+    std::ranges::generate(tasks, [] { return ready(1); });
+    tasks.clear();
+    detail::thread_state().frames.trim();
+    after = slab_usage().taken;
+  });
+  CHECK(after == before);
 }
 
 TEST_CASE("a region that cannot be mapped is std::bad_alloc, and the heap goes on") {

@@ -3,8 +3,8 @@
 #include <limits>
 #include <thread>
 
-#include "common.hpp"
 #include "support/gate.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -15,7 +15,7 @@ using std::chrono::system_clock;
 
 namespace {
 
-/// Moving it holds its future in `completing`.
+/// A value whose move keeps its future in `completing`.
 struct SlowMove {
   SlowMove(support::Gate& held_at, bool then_throws) : gate(&held_at), throws(then_throws) {}
   SlowMove(SlowMove&& other) noexcept(false) : gate(other.gate), throws(other.throws) {

@@ -14,6 +14,7 @@ using support::ManualExecutor;
 constinit TaskLocal<std::string> user;
 constinit TaskLocal<std::string> request;
 constinit TaskLocal<support::Tracked> tracked;
+constinit TaskLocal<support::Tracked> also_tracked;
 
 std::string both() {
   const std::string* id = request.try_get();
@@ -98,6 +99,39 @@ TEST_CASE("TaskLocal: the value lives as long as a task that inherited it") {
   executor.run_all();
   CHECK(child.get() == 7);
   CHECK(census.alive() == 0);
+}
+
+/// Each round binds two locals in turn, and spawns the next round from inside them.
+struct Rounds {
+  Task<> begin(int number) {
+    const TaskLocal<support::Tracked>& local = number % 2 == 0 ? tracked : also_tracked;
+    co_await local.with(support::Tracked(census, number), go_on(number));
+  }
+
+  Task<> go_on(int number) {
+    if (number < last) {
+      cofuture::spawn(begin(number + 1));
+    } else {
+      alive_at_end = census.alive();
+      seen = user.get() + " " + std::to_string(tracked.get().value()) + " " +
+             std::to_string(also_tracked.get().value());
+    }
+    co_return;
+  }
+
+  static constexpr int last = 1000;
+  support::Census census;
+  int alive_at_end = 0;
+  std::string seen;
+};
+
+TEST_CASE("TaskLocal: a spawned task does not keep values that are shadowed") {
+  Rounds rounds;
+  ManualExecutor executor;
+  executor.spawn_and_run(user.with("a", rounds.begin(0)));
+  CHECK(rounds.seen == "a 1000 999");
+  CHECK(rounds.alive_at_end < 10);  // Three values, and arguments that were moved from.
+  CHECK(rounds.census.alive() == 0);
 }
 
 TEST_CASE("TaskLocal: an interrupt reaches what runs under it") {

@@ -3,9 +3,9 @@
 #include <memory>
 #include <thread>
 
-#include "common.hpp"
 #include "support/tracked.hpp"
 #include "support/unobserved_failures.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;

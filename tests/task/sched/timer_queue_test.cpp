@@ -1,9 +1,9 @@
 #include <algorithm>
-#include <cofuture/task/detail/timer_queue.hpp>
+#include <cofuture/task/detail/sched/timer_queue.hpp>
 #include <memory>
 #include <random>
 
-#include "common.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;

@@ -35,7 +35,7 @@ Task<> await_condition(ConditionVariable& condition) {
   co_await sleep_on(mutex, condition);
 }
 
-template <detail::Awaitable A>
+template <constraints::Awaitable A>
 Task<> discard(A awaitable) {
   static_cast<void>(co_await awaitable);
 }

@@ -6,8 +6,8 @@
 #include <cstdint>
 #include <memory>
 
-#include "common.hpp"
 #include "support/tracked.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;

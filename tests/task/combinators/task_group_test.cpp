@@ -1,10 +1,10 @@
 #include <atomic>
 
-#include "common.hpp"
 #include "support/foreign_coroutine.hpp"
 #include "support/own_thread.hpp"
 #include "support/tracked.hpp"
 #include "support/unobserved_failures.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;
@@ -174,4 +174,54 @@ TEST_CASE("a group of 20,000 children that run one at a time", "[stack]") {
   };
   support::run_on_small_stack([&] { sync_wait(in_group(body, 1)); });
   CHECK(count == 20'000);
+}
+
+TEST_CASE("a child that its executor kills fails the group, and interrupts the others") {
+  ManualExecutor executor;
+  const Promise<int> never;
+  const bool started = GENERATE(false, true);
+  const auto group = executor.spawn_and_run(in_group([&](TaskGroup& children) -> Task<int> {
+    children.spawn(value_of(never.future()));
+    const auto victim = children.spawn(value_of(never.future()));
+    if (started) {
+      co_await yield();
+    }
+    detail::FutureAccess::core(victim).shut_down();
+    co_return co_await never.future();
+  }));
+  CHECK(group.state() == State::exceptional);
+  CHECK(outcome_of(group) == "cancelled");
+}
+
+TEST_CASE("a child that as_child cancels is no failure of the group") {
+  auto group = in_group([](TaskGroup& children) {
+    static_cast<void>(as_child(children.spawn(ready(1))));
+    return ready(7);
+  });
+  CHECK(sync_wait(group) == 7);
+}
+
+TEST_CASE("each child of an interrupted group is delivered a finished future") {
+  constexpr int count = 3000;
+  const Promise<int> finished;
+  finished.set_value(1);
+  int delivered = 0;
+  const auto child = [&]() -> Task<> { delivered += co_await finished.future(); };
+  sync_wait(in_group([&](TaskGroup& children) {
+    children.cancel();
+    for (int i = 0; i < count; ++i) {
+      children.spawn(child());
+    }
+    return ready(0);
+  }));
+  CHECK(delivered == count);
+}
+
+TEST_CASE("sync_wait lets go of a group's child that was cancelled before it started") {
+  FutureTask<int> child;
+  sync_wait(with_task_group([&](TaskGroup& children) {
+    child = children.spawn(ready(1));
+    child.cancel();
+  }));
+  CHECK(detail::FutureAccess::core(child).status().has_one_handle_and_no_other_ref());
 }

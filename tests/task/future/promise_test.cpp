@@ -1,13 +1,13 @@
 #include <memory>
 
-#include "common.hpp"
 #include "support/unobserved_failures.hpp"
+#include "task/common.hpp"
 
 using namespace cofuture;
 using namespace common;
 using namespace std::chrono_literals;
 
-TEST_CASE("the first to settle a promise wins") {
+TEST_CASE("the first to set a promise wins") {
   const Promise<int> promise;
   const auto future = promise.future();
   future.run();
