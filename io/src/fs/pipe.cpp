@@ -1,5 +1,5 @@
+// Pipes, and the process's standard streams.
 #include <fcntl.h>
-#include <pthread.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -8,12 +8,11 @@
 #include <cerrno>
 #include <climits>
 #include <cofuture/io/pipe.hpp>
-#include <csignal>
-#include <ctime>
 #include <string>
 
-#include "requests.hpp"
-#include "sockets.hpp"
+#include "base/standard_descriptors.hpp"
+#include "loop/requests.hpp"
+#include "net/sockets.hpp"
 
 namespace cofuture {
 namespace {
@@ -21,30 +20,16 @@ namespace {
 using detail::Descriptor;
 using Kind = Descriptor::Kind;
 
-/// Holds SIGPIPE back from this thread, and discards the one that a failed write has raised.
-long write_quietly(const detail::Request& request) noexcept {
-  sigset_t only_pipe;
-  sigset_t before;
-  ::sigemptyset(&only_pipe);
-  ::sigaddset(&only_pipe, SIGPIPE);
-  ::pthread_sigmask(SIG_BLOCK, &only_pipe, &before);
-  const long count = detail::call_directly(request);
-  const int error = errno;
-  if (count < 0 && error == EPIPE) {
-    const timespec at_once{};
-    ::sigtimedwait(&only_pipe, nullptr, &at_once);
-  }
-  ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
-  errno = error;
-  return count;
-}
-
-/// The type bits of `fd`, which must be open for `direction`: O_RDONLY or O_WRONLY.
+/// Returns the file type bits of `fd`. Throws unless `fd` is open for `direction`, which is
+/// O_RDONLY or O_WRONLY.
 mode_t inspect(int fd, int direction, const char* call, const std::string& name) {
   struct stat status{};
   const int flags = ::fcntl(fd, F_GETFL);
   if (flags < 0 || ::fstat(fd, &status) < 0) {
     detail::throw_io_error(errno, call, name);
+  }
+  if ((flags & O_PATH) != 0) {  // Such as the placeholder for a standard stream that is closed.
+    detail::throw_io_error(EBADF, call, name);
   }
   if ((flags & O_ACCMODE) != O_RDWR && (flags & O_ACCMODE) != direction) {
     detail::throw_io_error(
@@ -53,19 +38,32 @@ mode_t inspect(int fd, int direction, const char* call, const std::string& name)
   return status.st_mode & S_IFMT;
 }
 
+/// Takes over a socket of any kind, on which the user may have set any option.
+Descriptor::Owner own_socket(int fd, std::string name) {
+  using Mode = Descriptor::ReceiveMode;
+  Descriptor::Owner owner = Descriptor::adopt(fd, Kind::socket, std::move(name));
+  const bool is_stream = detail::get_option(fd, SO_TYPE) == SOCK_STREAM;
+  owner->set_receive_mode(is_stream ? Mode::after_poll : Mode::in_epoll);
+  return owner;
+}
+
 Descriptor::Owner adopt_end(int fd, int direction) {
   std::string name = "descriptor " + std::to_string(fd);
   const mode_t type = inspect(fd, direction, "adopt", name);
   detail::prepare_adopted(fd);
-  return Descriptor::adopt(fd, type == S_IFSOCK ? Kind::socket : Kind::other, std::move(name));
+  return type == S_IFSOCK ? own_socket(fd, std::move(name))
+                          : Descriptor::adopt(fd, Kind::other, std::move(name));
 }
 
-/// Opening the controlling side of a pseudo-terminal again would make another terminal.
+/// Whether opening `fd` again gives the same stream. That holds for a pipe or a terminal, but
+/// opening the controlling side of a pseudo-terminal again would make another terminal.
 bool can_reopen(int fd, mode_t type) noexcept {
   unsigned number = 0;
   return type == S_IFIFO || (::isatty(fd) != 0 && ::ioctl(fd, TIOCGPTN, &number) < 0);
 }
 
+// Makes a new descriptor for a standard stream, without changing the flags of the original.
+//
 // O_NONBLOCK belongs to the open file, which a duplicate shares with the shell and every other
 // process that inherited it. So a pipe or terminal is opened anew. Where that is refused, each call
 // waits for readiness first. A socket needs neither, and a file must share its position.
@@ -73,7 +71,8 @@ Descriptor::Owner open_standard(int fd, int direction, std::string name) {
   const mode_t type = inspect(fd, direction, "open", name);
   if (can_reopen(fd, type)) {
     const std::string path = "/proc/thread-self/fd/" + std::to_string(fd);
-    const int own = ::open(path.c_str(), direction | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    const int own =
+        detail::above_standard(::open(path.c_str(), direction | O_NONBLOCK | O_NOCTTY | O_CLOEXEC));
     if (own >= 0) {
       return Descriptor::adopt(own, Kind::other, std::move(name));
     }
@@ -82,24 +81,26 @@ Descriptor::Owner open_standard(int fd, int direction, std::string name) {
   if (duplicate < 0) {
     detail::throw_io_error(errno, "open", name);
   }
-  const Kind unless_socket = type == S_IFREG || type == S_IFBLK ? Kind::other : Kind::blocking;
-  return Descriptor::adopt(duplicate, type == S_IFSOCK ? Kind::socket : unless_socket,
-                           std::move(name));
+  if (type == S_IFSOCK) {
+    return own_socket(duplicate, std::move(name));
+  }
+  const Kind kind = type == S_IFREG || type == S_IFBLK ? Kind::other : Kind::blocking;
+  return Descriptor::adopt(duplicate, kind, std::move(name));
 }
 
 }  // namespace
 
 int detail::write_without_signal(int fd, Kind kind, ConstBuffer data) noexcept {
   // A writable pipe has room for PIPE_BUF bytes, and perhaps for no more.
-  const Request request{.call = kind == Kind::socket ? Call::send : Call::write,
+  const Request request{.call = Call::write,
                         .fd = fd,
                         .data = data.data(),
                         .size = kind == Kind::blocking ? data.first(PIPE_BUF).size() : data.size()};
-  const long count = write_quietly(request);
+  const long count = call_directly(request);
   if (count < 0) {
     return errno == EINTR ? -EAGAIN : -errno;
   }
-  return count == 0 ? -EIO : static_cast<int>(count);
+  return static_cast<int>(count);
 }
 
 PipeReader PipeReader::adopt(int fd) { return PipeReader(adopt_end(fd, O_RDONLY)); }
@@ -108,7 +109,7 @@ PipeWriter PipeWriter::adopt(int fd) { return PipeWriter(adopt_end(fd, O_WRONLY)
 
 Pipe Pipe::open() {
   std::array<int, 2> ends{};
-  if (::pipe2(ends.data(), O_NONBLOCK | O_CLOEXEC) < 0) {
+  if (::pipe2(ends.data(), O_NONBLOCK | O_CLOEXEC) < 0 || !detail::above_standard(ends)) {
     detail::throw_io_error(errno, "pipe", {});
   }
   auto [first, second] = Descriptor::adopt_pair(ends, Kind::other, "pipe");

@@ -3,17 +3,22 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <cerrno>
-#include <cofuture/io/detail/pipe_write.hpp>
-#include <cofuture/io/detail/transfers.hpp>
+#include <chrono>
+#include <cofuture/io/detail/stream/pipe_write.hpp>
+#include <cofuture/io/detail/stream/transfers.hpp>
 #include <cofuture/io/file.hpp>
 #include <cofuture/io/readiness.hpp>
+#include <cofuture/io/sleep.hpp>
 #include <limits>
 #include <optional>
 #include <stdexcept>
 
-#include "disk_call.hpp"
-#include "quote.hpp"
+#include "base/quiet_signals.hpp"
+#include "base/standard_descriptors.hpp"
+#include "fs/disk_call.hpp"
+#include "fs/paths.hpp"
 
 namespace cofuture {
 namespace {
@@ -23,9 +28,10 @@ using detail::Call;
 using detail::Descriptor;
 using detail::Request;
 
-/// None stands for the file's own position.
+/// Where a read or write starts. An empty Offset stands for the file's own position.
 using Offset = std::optional<std::uint64_t>;
 
+/// Returns the flags of open() for a mode.
 int flags_for(OpenMode mode) {
   switch (mode) {
     case OpenMode::read:
@@ -53,8 +59,8 @@ bool is_on_disk(const Descriptor& file) noexcept {
   return file.kind() == Descriptor::Kind::blocking;
 }
 
-/// The kernel would take the largest offsets for negative ones, and a ring would ignore any on a
-/// pipe.
+/// Throws for an offset that cannot be used. The kernel would take the largest offsets for negative
+/// ones, and a ring would ignore an offset on a pipe.
 void check_offset(const Descriptor& file, Offset offset, const char* call) {
   if (offset && !is_on_disk(file)) {
     detail::throw_io_error(ESPIPE, call, file.name());
@@ -64,8 +70,9 @@ void check_offset(const Descriptor& file, Offset offset, const char* call) {
   }
 }
 
-/// On a disk, reads and writes move one position. Each holds its own claim when it tries the
-/// other's, so they cannot both get through.
+/// Throws EBUSY if a transfer in the other direction is using the file's position. On a disk, reads
+/// and writes move the same position. Each has its own exclusive use when it tries the other's, so
+/// they cannot both get through.
 void check_position_is_free(Descriptor& file, Offset offset, const char* call, Access other) {
   if (!offset && is_on_disk(file)) {
     const Descriptor::Use probe(&file, call, other);
@@ -81,26 +88,30 @@ Request transfer(Call call, int fd, ConstBuffer bytes, Offset offset, std::size_
           .offset = offset ? static_cast<std::int64_t>(*offset + done) : Request::current_position};
 }
 
-/// Refuses a directory, and tells a file on a disk from a stream.
+Descriptor::Kind kind_of(const struct stat& status) noexcept {
+  return S_ISREG(status.st_mode) || S_ISBLK(status.st_mode) ? Descriptor::Kind::blocking
+                                                            : Descriptor::Kind::other;
+}
+
+/// Takes over a newly opened descriptor, as a file on a disk or as a stream. Refuses a directory.
 Descriptor::Owner own(int fd, int flags, std::string name) {
   struct stat status{};
-  const bool on_disk =
-      ::fstat(fd, &status) == 0 && (S_ISREG(status.st_mode) || S_ISBLK(status.st_mode));
-  const auto kind = on_disk ? Descriptor::Kind::blocking : Descriptor::Kind::other;
-  Descriptor::Owner file = Descriptor::adopt(fd, kind, std::move(name));
+  ::fstat(fd, &status);
+  Descriptor::Owner file = Descriptor::adopt(fd, kind_of(status), std::move(name));
   if (S_ISDIR(status.st_mode)) {
     detail::throw_io_error(EISDIR, "open", file->name());
   }
-  if (on_disk && ::fcntl(fd, F_SETFL, flags) < 0) {  // Takes O_NONBLOCK off again.
+  if (is_on_disk(*file) && ::fcntl(fd, F_SETFL, flags) < 0) {  // Takes O_NONBLOCK off again.
     detail::throw_io_error(errno, "open", file->name());
   }
   return file;
 }
 
+/// The body of File::read() and File::read_at().
 Task<std::size_t> read_from(Descriptor* file, MutableBuffer buffer, Offset offset) {
-  const Descriptor::Use use(file, "read", offset ? Access::shared : Access::read);
+  const Descriptor::Use use(file, "read", offset ? Access::shared : Access::exclusive_read);
   check_offset(*file, offset, "read");
-  check_position_is_free(*file, offset, "read", Access::write);
+  check_position_is_free(*file, offset, "read", Access::exclusive_write);
   if (is_on_disk(*file)) {
     const Request request = transfer(Call::read, use.fd(), buffer, offset, 0);
     const std::int64_t result = co_await detail::call_on_disk(file, request);
@@ -122,10 +133,11 @@ Task<std::int64_t> write_to_stream(Descriptor* file, ConstBuffer data) {
   }
 }
 
+/// The body of File::write() and File::write_at(). Repeats the call until all of `data` is written.
 Task<std::size_t> write_to(Descriptor* file, ConstBuffer data, Offset offset, OpenMode mode) {
-  const Descriptor::Use use(file, "write", offset ? Access::shared : Access::write);
+  const Descriptor::Use use(file, "write", offset ? Access::shared : Access::exclusive_write);
   check_offset(*file, offset, "write");
-  check_position_is_free(*file, offset, "write", Access::read);
+  check_position_is_free(*file, offset, "write", Access::exclusive_read);
   if (offset && mode == OpenMode::append) {  // Linux would append, and say nothing.
     detail::throw_io_error(EINVAL, "write", file->name() + " (it was opened to append)");
   }
@@ -176,13 +188,34 @@ Task<std::uint64_t> size_of(Descriptor* file) {
   co_return checked(result, "size", file->name());
 }
 
+Task<std::uint64_t> seek_in(Descriptor* file, std::int64_t offset, int whence) {
+  const Descriptor::Use use(file, "seek", Access::exclusive_read);
+  const Descriptor::Use no_writer(file, "seek", Access::exclusive_write);
+  const auto seek = [&] { return ::lseek(use.fd(), offset, whence); };
+  if (whence == SEEK_SET || whence == SEEK_CUR) {  // These need not ask the file system.
+    const off_t position = seek();
+    use.check(position);
+    co_return static_cast<std::uint64_t>(position);
+  }
+  auto call = detail::call_on_pool(seek);
+  const std::int64_t result = co_await call;
+  co_return checked(result, "seek", file->name());
+}
+
+Task<> truncate_to(Descriptor* file, std::uint64_t size) {
+  const Descriptor::Use use(file, "truncate");
+  auto call = detail::call_on_pool([&] {
+    return detail::without_signals([&] { return ::ftruncate(use.fd(), static_cast<off_t>(size)); });
+  });
+  const std::int64_t result = co_await call;
+  checked(result, "truncate", file->name());
+}
+
 }  // namespace
 
+// Opens the path without blocking the worker, and retries while another process has a lease.
 Task<File> File::open(std::string path, OpenMode mode, unsigned permissions) {
-  std::string name = detail::quote(path);
-  if (path.find('\0') != std::string::npos) {
-    throw std::invalid_argument("invalid path " + name + ": it holds a NUL");
-  }
+  std::string name = detail::checked_name(path);
   const int flags = flags_for(mode);
   // Without O_NONBLOCK, opening a named pipe would hold a thread until the other end came.
   const Request request{.call = Call::open,
@@ -190,12 +223,41 @@ Task<File> File::open(std::string path, OpenMode mode, unsigned permissions) {
                         .data = path.c_str(),
                         .size = permissions,
                         .flags = flags | O_NONBLOCK | O_NOCTTY};
-  const std::int64_t result = co_await detail::call_on_disk(nullptr, request);
-  const auto fd = static_cast<int>(checked(result, "open", name));
+  std::int64_t result = co_await detail::call_on_disk(nullptr, request);
+  // EAGAIN means that another process holds a lease on the file, and has now been told to give it
+  // up. The kernel has no event for that, so this loop retries with growing pauses.
+  constexpr std::chrono::milliseconds longest_pause{50};
+  for (std::chrono::milliseconds pause{1}; result == -EAGAIN;
+       pause = std::min(2 * pause, longest_pause)) {
+    co_await sleep_for(pause);
+    result = co_await detail::call_on_disk(nullptr, request);
+  }
+  const int fd = detail::above_standard(static_cast<int>(checked(result, "open", name)));
+  if (fd < 0) {
+    detail::throw_io_error(errno, "open", name);
+  }
   co_return File(own(fd, flags, std::move(name)), mode);
 }
 
-// These are no coroutines themselves, so that the File may move while their tasks are pending.
+File File::adopt(int fd) {
+  std::string name = "descriptor " + std::to_string(fd);
+  struct stat status{};
+  const int flags = ::fstat(fd, &status) == 0 ? ::fcntl(fd, F_GETFL) : -1;
+  if (flags < 0 || S_ISDIR(status.st_mode)) {
+    detail::throw_io_error(flags < 0 ? errno : EISDIR, "adopt", name);
+  }
+  const Descriptor::Kind kind = kind_of(status);
+  const int wanted = kind == Descriptor::Kind::blocking ? flags & ~O_NONBLOCK : flags | O_NONBLOCK;
+  if ((wanted != flags && ::fcntl(fd, F_SETFL, wanted) < 0) ||
+      ::fcntl(fd, F_SETFD, FD_CLOEXEC) < 0) {
+    detail::throw_io_error(errno, "adopt", name);
+  }
+  return {Descriptor::adopt(fd, kind, std::move(name)),
+          (flags & O_APPEND) != 0 ? OpenMode::append : OpenMode::read_write};
+}
+
+// The functions below are not coroutines and keep no `this`, so the File may move while their tasks
+// are pending.
 
 Task<std::size_t> File::read(MutableBuffer buffer) { return read_from(descriptor(), buffer, {}); }
 
@@ -216,5 +278,11 @@ Task<> File::sync() { return flush(descriptor(), Call::sync); }
 Task<> File::sync_data() { return flush(descriptor(), Call::sync_data); }
 
 Task<std::uint64_t> File::size() { return size_of(descriptor()); }
+
+Task<std::uint64_t> File::seek(std::int64_t offset, int whence) {
+  return seek_in(descriptor(), offset, whence);
+}
+
+Task<> File::truncate(std::uint64_t size) { return truncate_to(descriptor(), size); }
 
 }  // namespace cofuture
