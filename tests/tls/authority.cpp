@@ -5,6 +5,8 @@
 #include <openssl/x509v3.h>
 
 #include <cstdlib>
+#include <fstream>
+#include <sstream>
 #include <stdexcept>
 
 namespace tls_test {
@@ -25,12 +27,12 @@ auto create_file(const std::string& path) {
 }  // namespace
 
 struct Authority::Credentials {
-  Credentials(const std::string& subject, long serial, long days) {
+  Credentials(const std::string& subject, long serial, double days) {
     constexpr long day = 24L * 60 * 60;
     X509_set_version(certificate.get(), X509_VERSION_3);
     ASN1_INTEGER_set(X509_get_serialNumber(certificate.get()), serial);
     X509_gmtime_adj(X509_getm_notBefore(certificate.get()), -7 * day);
-    X509_gmtime_adj(X509_getm_notAfter(certificate.get()), days * day);
+    X509_gmtime_adj(X509_getm_notAfter(certificate.get()), static_cast<long>(days * day));
     X509_set_pubkey(certificate.get(), key.get());
     X509_NAME_add_entry_by_txt(X509_get_subject_name(certificate.get()), "CN", MBSTRING_ASC,
                                reinterpret_cast<const unsigned char*>(subject.c_str()), -1, -1, 0);
@@ -54,13 +56,17 @@ struct Authority::Credentials {
   std::unique_ptr<X509, decltype(&X509_free)> certificate{X509_new(), X509_free};
 };
 
-Authority::Authority() {
+Authority::Authority() : Authority(nullptr, 1) {}
+
+Authority::Authority(const Authority& issuer, double days) : Authority(&issuer, days) {}
+
+Authority::Authority(const Authority* issuer, double days) {
   std::string pattern = std::filesystem::temp_directory_path() / "cofuture-ca-XXXXXX";
   require(mkdtemp(pattern.data()) != nullptr, "create " + pattern);
   folder_ = pattern;
-  own_ = std::make_unique<Credentials>(folder_.filename(), ++serial_, 1);
+  own_ = std::make_unique<Credentials>(folder_.filename(), ++serial_, days);
   own_->extend(NID_basic_constraints, "critical,CA:TRUE");
-  own_->sign_and_save(*own_, ca_file());
+  own_->sign_and_save(issuer != nullptr ? *issuer->own_ : *own_, ca_file());
 }
 
 Authority::~Authority() {
@@ -69,7 +75,7 @@ Authority::~Authority() {
 }
 
 cofuture::TlsIdentity Authority::issue(const std::string& subject, const std::string& names,
-                                       long days, const std::string& password) {
+                                       double days, const std::string& password) {
   const Credentials issued(subject, ++serial_, days);
   const std::string stem = folder_ / std::to_string(serial_);
   cofuture::TlsIdentity identity{stem + ".pem", stem + ".key"};
@@ -81,6 +87,19 @@ cofuture::TlsIdentity Authority::issue(const std::string& subject, const std::st
                                    static_cast<int>(password.size()), nullptr, nullptr) == 1,
           "write " + identity.key_file);
   return identity;
+}
+
+std::string Authority::save(const std::string& name, const std::string& contents) const {
+  const std::filesystem::path path = folder_ / name;
+  std::filesystem::create_directories(path.parent_path());
+  require((std::ofstream(path) << contents << std::flush).good(), "write " + name);
+  return path;
+}
+
+std::string contents_of(const std::string& path) {
+  std::ostringstream contents;
+  require((contents << std::ifstream(path).rdbuf()).good(), "read " + path);
+  return contents.str();
 }
 
 }  // namespace tls_test

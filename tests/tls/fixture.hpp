@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/socket.h>
+
 #include <algorithm>
 #include <cofuture/cofuture.hpp>
 #include <cofuture/tls.hpp>
@@ -8,6 +10,7 @@
 #include <memory>
 #include <string>
 #include <system_error>
+#include <thread>
 #include <utility>
 
 #include "authority.hpp"
@@ -64,6 +67,7 @@ struct ValvedStream {
 };
 
 using Tls = TlsStream<ValvedStream>;
+using TcpTls = TlsStream<TcpStream>;
 
 struct Ends {
   Tls client;
@@ -78,7 +82,7 @@ struct Handshakes {
 };
 
 /// The code of the std::system_error that `future` ends with, or zero.
-template <detail::FutureValue T>
+template <constraints::FutureValue T>
 std::error_code error_of(const FutureTask<T>& future) {
   try {
     future.get();
@@ -88,23 +92,44 @@ std::error_code error_of(const FutureTask<T>& future) {
   return {};
 }
 
-inline Task<std::string> read_text(Tls& stream, std::size_t size) {
+template <Stream S>
+Task<std::string> read_text(TlsStream<S>& stream, std::size_t size) {
   std::string text(size, '\0');
   co_await stream.read_exact(text);
   co_return text;
 }
 
-inline Task<std::string> read_to_end(Tls& stream) {
+template <Stream S>
+Task<std::string> read_to_end(TlsStream<S>& stream) {
   BufferedReader reader(stream);
   co_return co_await reader.read_to_end(Valve::unlimited / 2);
 }
 
+/// More than the receiver of narrow_sockets() takes, and less than the sender holds.
+inline constexpr std::size_t beyond_window = 100'000;
+
+/// Blocks until `count` operations are pending, or `task` has ended.
+template <constraints::FutureValue T>
+void wait_until_parked(Runtime& runtime, const FutureTask<T>& task, std::size_t count = 1) {
+  for (std::size_t pending = 0; pending < count && !task.is_done(); std::this_thread::yield()) {
+    pending = 0;
+    for (const WorkerMetrics& worker : runtime.metrics().workers) {
+      pending += worker.io_in_flight;
+    }
+  }
+}
+
 struct Fixture {
-  explicit Fixture(std::size_t workers = 2) : runtime({.workers = workers}) {}
+  explicit Fixture(std::size_t workers = 2, bool virtual_time = false)
+      : runtime({.workers = workers, .virtual_time = virtual_time}) {}
 
   Task<std::pair<TcpStream, TcpStream>> connect_sockets() {
     TcpStream near = co_await TcpStream::connect(listener.local_address());
     TcpStream far = co_await listener.accept();
+    if (no_delay) {
+      near.set_no_delay();
+      far.set_no_delay();
+    }
     co_return std::pair(std::move(near), std::move(far));
   }
 
@@ -119,11 +144,32 @@ struct Fixture {
             runtime.spawn(server.accept(ValvedStream(std::move(far), piece)))};
   }
 
+  /// The client's and the server's end, directly over sockets of type `S`.
+  template <Stream S>
+  std::pair<TlsStream<S>, TlsStream<S>> secure(std::pair<S, S> ends) {
+    auto client =
+        runtime.spawn(TlsClient(client_options).connect(std::move(ends.first), "service.test"));
+    auto server = runtime.spawn(TlsServer(server_options).accept(std::move(ends.second)));
+    return {std::move(client).get(), std::move(server).get()};
+  }
+
+  /// Sockets on which the first cannot send `beyond_window` bytes until the second is read.
+  std::pair<TcpStream, TcpStream> narrow_sockets() {
+    const int small = 16'000;
+    const int large = 200'000;
+    // An accepted socket inherits the listener's size.
+    ::setsockopt(listener.native_handle(), SOL_SOCKET, SO_RCVBUF, &small, sizeof small);
+    auto ends = sockets();
+    ::setsockopt(ends.first.native_handle(), SOL_SOCKET, SO_SNDBUF, &large, sizeof large);
+    return ends;
+  }
+
   Authority authority;
   TlsClientOptions client_options{.ca_file = authority.ca_file()};
   TlsServerOptions server_options{
       .identity = authority.issue("service", "DNS:service.test,DNS:*.pool.test,IP:127.0.0.1")};
   std::size_t piece = Valve::unlimited;
+  bool no_delay = false;  // Whether new sockets send small writes at once.
   TcpListener listener = TcpListener::bind("127.0.0.1:0");
   Runtime runtime;
 };

@@ -1,5 +1,6 @@
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 #include "fixture.hpp"
 #include "support/catch.hpp"
@@ -21,6 +22,7 @@ TEST_CASE_METHOD(Fixture, "A client accepts a certificate for its host, which it
       {"service.test", "service.test"},
       {"service.test.", "service.test"},
       {"one.pool.test", "one.pool.test"},
+      {"SERVICE.test", "SERVICE.test"},
       {"127.0.0.1", ""},
   }));
   const Ends ends = shake_hands(host).ends();
@@ -29,6 +31,49 @@ TEST_CASE_METHOD(Fixture, "A client accepts a certificate for its host, which it
   CHECK(ends.server.peer_subject().empty());
   CHECK(ends.client.version() == "TLSv1.3");
   CHECK(ends.client.alpn().empty());
+}
+
+TEST_CASE_METHOD(Fixture, "An IPv6 host may have brackets and a zone") {
+  server_options.identity = authority.issue("service", "IP:fe80::1,DNS:service.test");
+  for (const char* host : {"fe80::1", "[fe80::1]", "FE80:0::1%eth0", "[fe80::1%25eth0]"}) {
+    CHECK(shake_hands(host).ends().server.server_name().empty());
+  }
+  for (const char* host : {"[fe80::2]", "[service.test]", "service.test%1", "[fe80::1"}) {
+    const Handshakes both = shake_hands(host);
+    CHECK(error_of(both.client) == TlsErrc::wrong_host);
+    CHECK(error_of(both.server) == TlsErrc::refused);
+  }
+}
+
+TEST_CASE_METHOD(Fixture, "The error for a mistyped host names the mistake") {
+  const auto [host, cause] = GENERATE(table<std::string, std::string>({
+      {"service.test:443", "without a port"},
+      {"https://service.test", "not a URL"},
+      {"service.test\n", "control character"},
+      {"b\xc3\xbc"
+       "cher.test",
+       "punycode"},
+      {"servise.test", "is for DNS:service.test, DNS:*.pool.test, IP:127.0.0.1"},
+  }));
+  const auto connect = [&](const std::string& typed) {
+    const Handshakes both = shake_hands(typed);
+    CHECK(error_of(both.server) == TlsErrc::refused);
+    both.client.get();
+  };
+  CHECK_THROWS_WITH(connect(host), ContainsSubstring(cause));
+}
+
+TEST_CASE_METHOD(Fixture, "Each side sees the alternative names of the other") {
+  using Names = std::vector<std::string>;
+  CHECK(shake_hands().ends().server.peer_alternative_names().empty());
+  server_options.client_ca_file = authority.ca_file();
+  client_options.identity = authority.issue(
+      "billing", "URI:spiffe://a.test/billing,IP:::1,RID:1.2.3,DNS:a\x01.test,email:b@a.test");
+  const Ends ends = shake_hands().ends();
+  CHECK(ends.client.peer_alternative_names() ==
+        Names{"DNS:service.test", "DNS:*.pool.test", "IP:127.0.0.1"});
+  CHECK(ends.server.peer_alternative_names() ==
+        Names{"URI:spiffe://a.test/billing", "IP:::1", "email:b@a.test"});
 }
 
 TEST_CASE_METHOD(Fixture, "A client refuses a valid certificate for another host") {
@@ -43,7 +88,10 @@ TEST_CASE_METHOD(Fixture, "A client refuses a certificate that it cannot trust")
   std::string reason = "issuer";
   Authority stranger;
   SECTION("from another CA") { server_options.identity = stranger.issue("x", "DNS:service.test"); }
-  SECTION("from none of the system's CAs, which are the default") { client_options = {}; }
+  SECTION("from none of the system's CAs, which are the default") {
+    client_options = {};
+    reason = "the system's CAs";
+  }
   SECTION("out of date") {
     server_options.identity = authority.issue("service", "DNS:service.test", -1);
     reason = "expired";

@@ -1,11 +1,13 @@
 // The TLS rows of the interrupt table.
+#include <chrono>
 #include <optional>
 #include <string>
 #include <tuple>
+#include <type_traits>
 #include <utility>
 
 #include "fixture.hpp"
-#include "runtime/interrupt_checks.hpp"
+#include "runtime/interrupt/checks.hpp"
 
 using namespace tls_test;
 using support::row;
@@ -13,9 +15,13 @@ using support::Source;
 
 namespace {
 
-struct Connected : Source, Fixture {
-  Connected() : Fixture(1) {}
+/// A fixture whose sockets send at once. TLS cannot turn TCP_NODELAY on through a ValvedStream, so
+/// each trial would otherwise wait 40 ms for a delayed acknowledgement.
+struct QuickFixture : Fixture {
+  QuickFixture() : Fixture(1) { no_delay = true; }
+};
 
+struct Connected : Source, QuickFixture {
   Ends ends = shake_hands().ends();
 };
 
@@ -61,10 +67,52 @@ struct Outbound final : Connected {
   }
 };
 
+/// The client has written more than the server's kernel takes. complete() makes the server read.
+struct Undelivered final : Source, QuickFixture {
+  Undelivered() { runtime.block_on(ends.first.write_all(report)); }
+
+  void complete() override { received = runtime.block_on(read_text(ends.second, report.size())); }
+
+  bool intact(bool /*delivered*/) override { return received == report; }
+
+  std::string report = std::string(beyond_window, 'r');
+  std::string received;
+  std::pair<TcpTls, TcpTls> ends = secure(narrow_sockets());
+};
+
+/// A stream whose peer ends its side at complete(). It is closed only if the call succeeds.
+template <bool Encrypted>
+struct Closing final : Source, QuickFixture {
+  Closing() { runtime.block_on(write_all(ends.first, "last")); }
+
+  using End = std::conditional_t<Encrypted, TcpTls, TcpStream>;
+
+  std::pair<End, End> connect() {
+    if constexpr (Encrypted) {
+      return secure(sockets());
+    } else {
+      return sockets();
+    }
+  }
+
+  static TcpStream& socket_of(TcpStream& stream) { return stream; }
+  static TcpStream& socket_of(TcpTls& stream) { return stream.transport(); }
+
+  void complete() override { socket_of(ends.second).shutdown_write(); }
+
+  bool intact(bool delivered) override {
+    std::string text = "????";
+    runtime.block_on([&]() -> Task<> { co_await ends.second.read_exact(text); });
+    return text == "last" && socket_of(ends.first).is_open() != delivered;
+  }
+
+  std::pair<End, End> ends = connect();
+};
+
 /// One side of a handshake, whose other side complete() starts.
 template <bool IsClient>
-struct Handshake final : Source, Fixture {
-  Handshake() : Fixture(1) { std::tie(near, far) = sockets(); }
+struct Handshake final : Source, QuickFixture {
+  Handshake() { std::tie(near, far) = sockets(); }
 
   Task<Tls> side(bool is_client, TcpStream& socket) const {
     ValvedStream stream(std::move(socket));
@@ -106,6 +154,14 @@ TEST_CASE("Every TLS call ends once and promptly when interrupted, and loses not
       row<Outbound>("TlsStream::write", [](auto& s) { return s.ends.client.write("x"); }),
       row<Outbound>("TlsStream::write_all", [](auto& s) { return s.ends.client.write_all("x"); }),
       row<Outbound>("TlsStream::shutdown", [](auto& s) { return s.ends.client.shutdown(); }),
+      row<Undelivered>("TlsStream::shutdown, waiting for delivery",
+                       [](auto& s) { return s.ends.first.shutdown(); }),
+      row<Closing<true>>(
+          "TlsStream::close_gracefully",
+          [](auto& s) { return s.ends.first.close_gracefully(std::chrono::hours(1)); }),
+      row<Closing<false>>(
+          "TcpStream::close_gracefully",
+          [](auto& s) { return s.ends.first.close_gracefully(std::chrono::hours(1)); }),
   });
 }
 

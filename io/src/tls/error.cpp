@@ -1,4 +1,4 @@
-#include "tls_error.hpp"
+#include "tls/error.hpp"
 
 #include <openssl/err.h>
 
@@ -24,7 +24,7 @@ class TlsCategory final : public std::error_category {
       case TlsErrc::unfinished_write:
         return "an earlier write was interrupted or failed, so nothing more can be written";
       case TlsErrc::bad_credentials:
-        return "the file cannot be used for TLS";
+        return "the credentials cannot be used for TLS";
     }
     return "unknown TLS error";
   }

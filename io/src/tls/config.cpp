@@ -1,4 +1,5 @@
-#include "tls_config.hpp"
+#include "tls/config.hpp"
+#include "tls/simulated_random.hpp"
 
 #include <openssl/err.h>
 #include <openssl/x509v3.h>
@@ -8,34 +9,12 @@
 #include <new>
 #include <stdexcept>
 
-#include "tls_error.hpp"
+#include "tls/credentials.hpp"
+#include "tls/error.hpp"
 
 namespace cofuture {
 namespace detail {
 namespace {
-
-void require_loaded(bool loaded, const std::string& what, const std::string& path) {
-  if (!loaded) {
-    throw std::system_error(TlsErrc::bad_credentials,
-                            "load the " + what + " '" + path + "': " + take_openssl_reason());
-  }
-}
-
-void load_identity(SSL_CTX* context, const TlsIdentity& identity) {
-  const auto& [certificate, key] = identity;
-  if (certificate.empty() || key.empty()) {
-    throw std::invalid_argument("cofuture: a TlsIdentity needs a certificate_file and a key_file");
-  }
-  require_loaded(SSL_CTX_use_certificate_chain_file(context, certificate.c_str()) == 1,
-                 "certificate", certificate);
-  require_loaded(SSL_CTX_use_PrivateKey_file(context, key.c_str(), SSL_FILETYPE_PEM) == 1 &&
-                     SSL_CTX_check_private_key(context) == 1,
-                 "key", key);
-}
-
-void trust(SSL_CTX* context, const std::string& ca_file) {
-  require_loaded(SSL_CTX_load_verify_file(context, ca_file.c_str()) == 1, "CA file", ca_file);
-}
 
 std::vector<unsigned char> encode_alpn(const std::vector<std::string>& protocols) {
   std::vector<unsigned char> wire;
@@ -51,19 +30,20 @@ std::vector<unsigned char> encode_alpn(const std::vector<std::string>& protocols
 
 }  // namespace
 
+// Makes a client's one context, with its trusted CAs, its identity and its protocols.
 TlsConfig::TlsConfig(const TlsClientOptions& options) : alpn_(encode_alpn(options.alpn)) {
   SSL_CTX* context = add_context(TLS_client_method());
   if (!options.insecure_skip_verification) {
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
-    if (options.ca_file.empty()) {
-      require_loaded(SSL_CTX_set_default_verify_paths(context) == 1, "system's CAs",
-                     X509_get_default_cert_file());
+    load_trust("ca", options.ca_file, options.ca_data);
+    if (trust_) {
+      trust_->apply_to(context);
     } else {
-      trust(context, options.ca_file);
+      trusted_ = trust_system(context);
     }
   }
   if (options.identity) {
-    load_identity(context, *options.identity);
+    use_identity(context, *options.identity);
   }
   // Unlike its neighbours, this call returns 0 for success.
   if (SSL_CTX_set_alpn_protos(context, alpn_.data(), static_cast<unsigned>(alpn_.size())) != 0) {
@@ -72,39 +52,49 @@ TlsConfig::TlsConfig(const TlsClientOptions& options) : alpn_(encode_alpn(option
 }
 
 TlsConfig::TlsConfig(const TlsServerOptions& options) : alpn_(encode_alpn(options.alpn)) {
-  add_server_context(options.identity, options.client_ca_file);
+  load_trust("client_ca", options.client_ca_file, options.client_ca_data);
+  add_server_context(options.identity);
   for (const TlsIdentity& identity : options.other_identities) {
-    add_server_context(identity, options.client_ca_file);
+    add_server_context(identity);
+  }
+}
+
+void TlsConfig::load_trust(const std::string& option, const std::string& path,
+                           const std::optional<std::string>& data) {
+  if (data || !path.empty()) {
+    trust_.emplace(load_authorities(option, path, data));
+    trusted_ = "the CAs in " + (data ? option + "_data" : "'" + path + "'");
   }
 }
 
 SSL_CTX* TlsConfig::add_context(const SSL_METHOD* method) {
+  use_random_bytes_of_world();  // A new context draws the keys of its tickets.
   ERR_clear_error();
   SSL_CTX* context = contexts_.emplace_back(SSL_CTX_new(method)).get();
   if (context == nullptr) {
     throw std::system_error(TlsErrc::protocol, "set up TLS: " + take_openssl_reason());
   }
-  // The system's own configuration may ask for more.
+  // The system's own configuration may ask for a newer version, and is then left alone.
   if (SSL_CTX_get_min_proto_version(context) < TLS1_2_VERSION) {
     SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
   }
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);
   SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS);
-  // The default asks for an encrypted key's password on the terminal, and waits.
-  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return -1; });
   return context;
 }
 
-void TlsConfig::add_server_context(const TlsIdentity& identity, const std::string& client_ca_file) {
+// Makes the context for one of a server's identities.
+void TlsConfig::add_server_context(const TlsIdentity& identity) {
   SSL_CTX* context = add_context(TLS_server_method());
-  load_identity(context, identity);
-  if (!client_ca_file.empty()) {
-    trust(context, client_ca_file);
-    SSL_CTX_set_client_CA_list(context, SSL_load_client_CA_file(client_ca_file.c_str()));
+  use_identity(context, identity);
+  if (trust_) {
+    trust_->apply_to(context);
+    trust_->announce_in(context);
+    end_tickets_with_certificates(context);
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
   }
   // Clients resume with tickets, which cost the server no memory. Without an id, OpenSSL fails the
-  // handshake of one that resumes where certificates are required.
+  // handshake of a client that resumes where certificates are required.
   static constexpr std::array<unsigned char, 1> id{1};
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
   SSL_CTX_set_session_id_context(context, id.data(), id.size());
