@@ -1,32 +1,37 @@
-// The handler marks the signal in every inbox that wants it, and adds to that inbox's eventfd. The
-// marks are the truth, and the eventfd only wakes the waiter, so an interrupted wait loses nothing.
+// SignalSet and the process's signal handler. Each set has an inbox. The handler marks the signal
+// in every inbox that wants it, and adds to that inbox's eventfd. The marks say which signals have
+// arrived, and the eventfd only wakes the waiter, so an interrupted wait loses nothing.
 //
-// The handler can take no lock. It counts itself in `running_handlers` while it walks the list, and
-// whoever unlinks an inbox waits for that count to be zero. Both sides are seq_cst: either the
-// handler misses the inbox, or the unlinker sees the handler.
+// The handler can take no lock. It counts itself in `running_handlers` while it walks the list of
+// inboxes, and a thread that unlinks an inbox waits for that count to be zero. Both sides are
+// seq_cst: either the handler misses the inbox, or the unlinking thread sees the handler.
 #include <sys/eventfd.h>
 
 #include <array>
 #include <cerrno>
-#include <cofuture/io/detail/descriptor.hpp>
-#include <cofuture/io/detail/transfers.hpp>
+#include <cofuture/io/detail/loop/descriptor.hpp>
+#include <cofuture/io/readiness.hpp>
 #include <cofuture/io/signal_set.hpp>
-#include <cofuture/task/detail/atomic.hpp>
+#include <cofuture/task/detail/base/atomic.hpp>
+#include <cofuture/task/pass_through.hpp>
 #include <cstdint>
 #include <mutex>
 #include <stdexcept>
 #include <string>
 #include <utility>
 
+#include "base/standard_descriptors.hpp"
+
 namespace cofuture {
 namespace detail {
 namespace {
 
 constexpr int last_signal = 64;
-constexpr int last_standard_signal = 31;  // The C library keeps those from here to SIGRTMIN.
+constexpr int last_standard_signal = 31;  // The C library reserves the rest below SIGRTMIN.
 
 std::uint64_t bit(int signal) noexcept { return std::uint64_t{1} << (signal - 1); }
 
+/// Returns one bit for each signal. Throws std::invalid_argument for a list that cannot be caught.
 std::uint64_t mask_of(std::span<const int> signals) {
   std::uint64_t mask = 0;
   for (const int signal : signals) {
@@ -45,6 +50,7 @@ std::uint64_t mask_of(std::span<const int> signals) {
   return mask;
 }
 
+/// One signal's earlier handler, and how many inboxes want the signal now.
 struct Disposition {
   struct sigaction before{};
   unsigned inboxes = 0;
@@ -57,17 +63,19 @@ constinit Atomic<unsigned> running_handlers{0};
 
 }  // namespace
 
+/// The signals that have arrived for one SignalSet.
 class SignalInbox {
  public:
   explicit SignalInbox(std::uint64_t wanted)
-      : wanted_(wanted), fd_(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
+      : wanted_(wanted), fd_(above_standard(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK))) {
     if (fd_ < 0) {
       throw_io_error(errno, "eventfd", {});
     }
     wakes_ = Descriptor::adopt(fd_, Descriptor::Kind::other, "signals");
   }
 
-  /// After an error, close() undoes what was done.
+  /// Lists this inbox, and installs the handler for its signals. After an error, close() undoes
+  /// what was done.
   void open() {
     const std::scoped_lock lock(changes);
     next_.store(first_inbox.load());
@@ -102,15 +110,16 @@ class SignalInbox {
   }
 
   static Task<int> wait(std::shared_ptr<SignalInbox> inbox) {
-    current_backend();  // Outside a runtime it throws, whether or not a signal is waiting.
+    current_backend();  // Outside a runtime this throws, whether or not a signal is waiting.
     Descriptor* wakes = inbox ? inbox->wakes_.get() : nullptr;
-    const Descriptor::Use use(wakes, "wait for", Access::read);
+    const Descriptor::Use use(wakes, "wait for", Access::exclusive_read);
     for (;;) {
       if (const int signal = inbox->take()) {
         co_return signal;
       }
+      co_await detail::pass_interrupt(Readiness(wakes, POLLIN, "a signal"));
       eventfd_t count = 0;
-      co_await Read(wakes, MutableBuffer(&count, sizeof count), Access::shared);
+      ::eventfd_read(use.fd(), &count);
     }
   }
 
@@ -140,25 +149,26 @@ class SignalInbox {
     }
   }
 
-  /// Goes round the signals, so that a flood of one cannot hide another. Zero if none has arrived.
+  /// Takes a signal that has arrived, or returns zero. The search starts after the signal that was
+  /// taken last, so that a flood of one signal cannot hide another.
   int take() noexcept {
     for (int step = 0; step < last_signal; ++step) {
-      turn_ = turn_ % last_signal + 1;
-      if ((arrived_.load() & bit(turn_)) != 0) {
-        arrived_ &= ~bit(turn_);
-        return turn_;
+      last_checked_ = last_checked_ % last_signal + 1;
+      if ((arrived_.load() & bit(last_checked_)) != 0) {
+        arrived_ &= ~bit(last_checked_);
+        return last_checked_;
       }
     }
     return 0;
   }
 
   const std::uint64_t wanted_;
-  const int fd_;  // Of `wakes_`, for the handler.
+  const int fd_;  // The number of `wakes_`, for the handler.
   Descriptor::Owner wakes_;
   Atomic<std::uint64_t> arrived_{0};
   Atomic<SignalInbox*> next_{nullptr};
-  std::uint64_t counted_ = 0;  // In `dispositions`.
-  int turn_ = 0;               // The waiter's.
+  std::uint64_t counted_ = 0;  // The signals for which `dispositions` counts this inbox.
+  int last_checked_ = 0;       // Only the waiter uses this.
 };
 
 }  // namespace detail

@@ -1,10 +1,12 @@
 #include <cofuture/io/sleep.hpp>
 #include <cofuture/task/clock.hpp>
-#include <cofuture/task/detail/thread_state.hpp>
+#include <cofuture/task/detail/sched/thread_state.hpp>
+#include <cofuture/task/pass_through.hpp>
 
 namespace cofuture {
 namespace detail {
 
+// Converts a span to a deadline, and returns true if the deadline has passed already.
 bool Sleep::try_finish() {
   const TimerQueue* timers = thread_state().timers;
   if (timers == nullptr) {
@@ -45,7 +47,7 @@ void Interval::start() {
 
 Task<std::chrono::steady_clock::time_point> Interval::tick() {
   const detail::Deadline due = next_;
-  co_await sleep_until(due);
+  co_await detail::pass_interrupt(sleep_until(due));
   const detail::Deadline time = now();
   next_ = detail::later(time, period_ - (time - due) % period_);
   co_return due;

@@ -8,10 +8,10 @@
 #include <stdexcept>
 #include <thread>
 
-#include "connections.hpp"
-#include "scratch.hpp"
+#include "io/support/connections.hpp"
+#include "io/support/scratch.hpp"
+#include "io/support/system_failure.hpp"
 #include "support/catch.hpp"
-#include "system_failure.hpp"
 
 namespace {
 

@@ -2,7 +2,8 @@
 
 #include <cofuture/io/buffer.hpp>
 #include <cofuture/io/stream.hpp>
-#include <cofuture/task/detail/atomic.hpp>
+#include <cofuture/task/detail/base/atomic.hpp>
+#include <cofuture/task/pass_through.hpp>
 #include <cofuture/task/task.hpp>
 #include <concepts>
 #include <cstddef>
@@ -13,18 +14,38 @@
 
 namespace cofuture {
 
-/// Reads lines, delimited records and exact counts from any stream, which must outlive it.
+/// Reads lines, delimited records and exact counts from any stream. The stream must outlive the
+/// reader.
 ///
-/// A call that throws, be it for an interrupt, a limit or the stream's error, takes nothing: what
-/// has arrived stays in buffered(), and the next call goes on from there. Input past a call's
-/// `limit` is a std::system_error with `message_size`, as soon as that is certain. Calls resume on
-/// the caller's executor. One task may read at a time; a second gets `device_or_resource_busy`.
+/// A call that throws takes no bytes, whether the cause is an interrupt, a limit or the stream's
+/// error. What has arrived stays in buffered(), and the next call goes on from there. A call throws
+/// a std::system_error with `message_size` as soon as its input is certain to exceed its `limit`.
+///
+/// Every call resumes on the caller's executor. One task may read at a time, and a second task gets
+/// `device_or_resource_busy`.
+///
+/// ```cpp
+/// cofuture::Task<> print_lines(cofuture::TcpStream& peer) {
+///   cofuture::BufferedReader reader(peer);
+///   for (;;) {
+///     const std::optional<std::string> line = co_await reader.read_line();
+///     if (!line) {
+///       break;
+///     }
+///     std::cout << *line << '\n';
+///   }
+/// }
+/// ```
 class BufferedReader {
  public:
+  /// The buffer's first size in bytes, unless the constructor is given another.
   static constexpr std::size_t default_capacity = std::size_t{8} * 1024;
+
+  /// The longest line or record in bytes, unless the call is given another limit.
   static constexpr std::size_t default_limit = std::size_t{64} * 1024;
 
-  /// The buffer is allocated by the first read, and grows only to hold one record.
+  /// Makes a reader of `stream`. The first read allocates a buffer of `capacity` bytes, and the
+  /// buffer grows only to hold one record.
   template <ReadableStream S>
     requires(!std::same_as<S, BufferedReader>)
   explicit BufferedReader(S& stream, std::size_t capacity = default_capacity) noexcept
@@ -33,43 +54,47 @@ class BufferedReader {
   BufferedReader(const BufferedReader&) = delete;
   BufferedReader& operator=(const BufferedReader&) = delete;
 
-  /// The next line, of at most `limit` bytes, without its LF or CRLF. The last line needs neither.
-  /// Empty at the end of the stream.
+  /// Yields the next line, of at most `limit` bytes, without its LF or CRLF. The last line needs no
+  /// line break. At the end of the stream the call yields std::nullopt.
   Task<std::optional<std::string>> read_line(std::size_t limit = default_limit);
 
-  /// At most `limit` bytes and the delimiter after them, which only the stream's last record can
-  /// lack. Empty at the end of the stream. An empty delimiter is a std::invalid_argument.
+  /// Yields the next record: at most `limit` bytes, and the delimiter after them. Only the stream's
+  /// last record can lack the delimiter. At the end of the stream the call yields std::nullopt. An
+  /// empty delimiter is a std::invalid_argument.
   Task<std::optional<std::string>> read_until(std::string delimiter,
                                               std::size_t limit = default_limit);
 
-  /// Exactly `count` bytes; memory is taken as they arrive. If the stream ends first, it is a
-  /// std::system_error.
+  /// Yields exactly `count` bytes, and allocates memory only as they arrive. Throws a
+  /// std::system_error if the stream ends first.
   Task<std::string> read_exact(std::size_t count);
+
+  /// Fills `buffer`. Throws a std::system_error if the stream ends first.
   Task<> read_exact(MutableBuffer buffer);
 
-  /// All that is left, if that is at most `limit` bytes.
+  /// Yields the rest of the stream, which may be at most `limit` bytes long.
   Task<std::string> read_to_end(std::size_t limit);
 
-  /// What is buffered, or else what one read of the stream gives; 0 at the end.
+  /// Moves buffered bytes to `buffer`, after reading the stream once if there are none. Yields the
+  /// count, which is 0 at the end of the stream.
   Task<std::size_t> read(MutableBuffer buffer);
 
-  /// For the start of a text file: drops the UTF-8 byte-order mark that some editors write. A mark
-  /// of UTF-16 or UTF-32 is a std::system_error with `illegal_byte_sequence`.
+  /// Drops the UTF-8 byte-order mark that some editors write at the start of a text file. A mark of
+  /// UTF-16 or UTF-32 is a std::system_error with `illegal_byte_sequence`.
   Task<> skip_byte_order_mark();
 
-  /// Reads the stream once, and returns how much that added to buffered(): 0 at the end.
+  /// Reads the stream once. Yields how many bytes were added to buffered(), or 0 at the end.
   Task<std::size_t> fill();
 
-  /// What has been read and not yet taken. It is valid until the next read.
+  /// The bytes that have been read and not yet taken. The view is valid until the next read.
   std::string_view buffered() const noexcept { return {bytes_.get() + begin_, end_ - begin_}; }
 
-  /// Drops the first `count` buffered bytes. More than there are is a std::out_of_range.
+  /// Drops the first `count` buffered bytes. Throws std::out_of_range if there are fewer.
   void consume(std::size_t count);
 
  private:
   template <ReadableStream S>
   static Task<std::size_t> read_from(void* stream, MutableBuffer buffer) {
-    co_return co_await static_cast<S*>(stream)->read(buffer);
+    co_return co_await detail::pass_interrupt(static_cast<S*>(stream)->read(buffer));
   }
 
   Task<std::size_t> read_once(MutableBuffer buffer);
@@ -86,7 +111,8 @@ class BufferedReader {
   std::size_t capacity_ = 0;
   std::size_t begin_ = 0;
   std::size_t end_ = 0;
-  bool end_unreported_ = false;  // A terminal says only once that its input has ended.
+  // The stream has ended, but the caller has not been told. A terminal reports its end only once.
+  bool end_unreported_ = false;
   detail::Atomic<bool> busy_{false};
 };
 

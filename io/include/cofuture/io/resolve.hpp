@@ -10,24 +10,39 @@
 
 namespace cofuture {
 
-/// The addresses of `host`, at least one, in the system's order of preference. An IP address needs
-/// no lookup. Text that cannot be a name, such as a URL, is a std::invalid_argument, and a failed
-/// lookup is a std::system_error.
+/// Looks up the addresses of `host`, and yields at least one, in the system's order of preference.
+/// An IP address needs no lookup. Text that cannot be a name, such as a URL, is a
+/// std::invalid_argument, and a failed lookup is a std::system_error.
 ///
-/// Resumes on the caller's executor. An interrupt ends the wait at once; the lookup then finishes
-/// unseen on a thread that nothing joins. At most eight run at a time, and the rest queue.
+/// The call resumes on the caller's executor. An interrupt ends the wait at once, and the lookup
+/// then finishes on a detached thread. At most eight lookups run at a time, and the rest queue.
+///
+/// ```cpp
+/// cofuture::Task<cofuture::SocketAddress> find_database() {
+///   const auto addresses = co_await cofuture::resolve("db.example", 5432);
+///   co_return addresses.front();
+/// }
+/// ```
 Task<std::vector<SocketAddress>> resolve(std::string host, std::uint16_t port);
 
 /// The category of a failed lookup's code, which is one of getaddrinfo's `EAI_` values.
 const std::error_category& resolve_category() noexcept;
 
-/// Stands in for getaddrinfo. It may block or throw, and is called on several threads at once. It
-/// must own what it uses, because it can outlive the resolve() that called it.
+/// A function that replaces getaddrinfo. It may block or throw, and is called on several threads at
+/// once. It must own what it uses, because it can outlive the resolve() that called it.
 using Resolver =
     std::function<std::vector<SocketAddress>(const std::string& host, std::uint16_t port)>;
 
-/// Replaces the process's resolver, as for a test, and returns the one before. An empty resolver
-/// stands for the system's.
+/// Replaces the process's resolver, for example in a test, and returns the previous resolver. An
+/// empty Resolver stands for the system's resolver.
+///
+/// ```cpp
+/// void resolve_every_name_to_loopback() {
+///   cofuture::set_resolver([](const std::string& /*host*/, std::uint16_t port) {
+///     return std::vector{cofuture::SocketAddress("127.0.0.1", port)};
+///   });
+/// }
+/// ```
 Resolver set_resolver(Resolver resolver);
 
 }  // namespace cofuture

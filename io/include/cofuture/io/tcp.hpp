@@ -1,9 +1,9 @@
 #pragma once
 
 #include <chrono>
-#include <cofuture/io/detail/accept.hpp>
-#include <cofuture/io/detail/socket_stream.hpp>
+#include <cofuture/io/detail/net/accept.hpp>
 #include <cofuture/io/socket_address.hpp>
+#include <cofuture/io/socket_stream_base.hpp>
 #include <cofuture/task/task.hpp>
 #include <cstdint>
 #include <string>
@@ -13,43 +13,67 @@ namespace detail {
 class Connect;
 }
 
-/// When the kernel probes a silent peer, and when it gives the connection up.
+/// The settings of TCP keep-alive: when the kernel probes a silent peer, and when it gives up.
+///
+/// ```cpp
+/// void notice_dead_peer_soon(cofuture::TcpStream& peer) {
+///   peer.set_keep_alive({.idle = 10s, .interval = 2s, .probes = 3});
+/// }
+/// ```
 struct KeepAlive {
   std::chrono::seconds idle{60};      ///< The silence before the first probe.
-  std::chrono::seconds interval{10};  ///< Between probes.
-  int probes = 6;                     ///< How many may go unanswered.
+  std::chrono::seconds interval{10};  ///< The time between probes.
+  int probes = 6;                     ///< How many probes may go unanswered.
 };
 
-/// A TCP connection. detail/socket_stream.hpp has read, read_exact, write, write_all and
-/// shutdown_write; detail/handle.hpp has close, is_open, native_handle and release. Whatever is not
-/// awaited works on any thread.
-class TcpStream : public detail::SocketStream {
+/// A TCP connection. SocketStreamBase has the reads and writes, and DescriptorOwner has close() and
+/// the like. The calls that are not awaited work on any thread.
+///
+/// ```cpp
+/// cofuture::Task<> ping() {
+///   cofuture::TcpStream server = co_await cofuture::TcpStream::connect("localhost", 6379);
+///   co_await server.write_all("PING\r\n");
+///   std::array<char, 7> reply;
+///   co_await server.read_exact(reply);
+/// }
+/// ```
+class TcpStream : public SocketStreamBase {
  public:
   /// A closed stream.
   TcpStream() = default;
 
-  /// Yields the connected stream, on a worker. An interrupt abandons the attempt.
+  /// Connects to `address`, yields the stream, and resumes on a worker. An interrupt abandons the
+  /// attempt.
   static detail::Connect connect(const SocketAddress& address) noexcept;
 
   /// Looks `host` up, and tries its addresses until one answers.
   static Task<TcpStream> connect(std::string host, std::uint16_t port);
 
-  /// Takes over a connected TCP socket, and makes it non-blocking and close-on-exec. Anything else
-  /// is a std::system_error, and stays the caller's.
+  /// Takes over a connected TCP socket, and makes it non-blocking and close-on-exec. For any other
+  /// descriptor, this throws a std::system_error and the caller keeps `fd`.
   static TcpStream adopt(int fd);
 
+  // The reads and writes, which socket_stream_base.hpp describes.
+  using SocketStreamBase::close_gracefully;
+  using SocketStreamBase::read;
+  using SocketStreamBase::read_exact;
+  using SocketStreamBase::shutdown_write;
+  using SocketStreamBase::write;
+  using SocketStreamBase::write_all;
+
+  /// The address of this end of the connection.
   SocketAddress local_address() const;
 
-  /// Still known after the connection has ended.
+  /// The address of the other end, which is still known after the connection has ended.
   SocketAddress peer_address() const noexcept { return peer_; }
 
-  /// Whether small writes are sent at once (TCP_NODELAY). Off at first.
+  /// Sets whether small writes are sent at once (TCP_NODELAY). The option is off at first.
   void set_no_delay(bool on = true);
 
-  /// Whether a silent peer is probed, at the system's pace. Off at first.
+  /// Sets whether a silent peer is probed, at the system's pace. The option is off at first.
   void set_keep_alive(bool on = true);
 
-  /// Turns the probes on, at this pace.
+  /// Turns the keep-alive probes on, at the given pace.
   void set_keep_alive(const KeepAlive& pace);
 
  private:
@@ -62,47 +86,65 @@ class TcpStream : public detail::SocketStream {
   SocketAddress peer_;
 };
 
+/// The settings of TcpListener::bind().
+///
+/// ```cpp
+/// cofuture::TcpListener listen_beside_other_processes() {
+///   return cofuture::TcpListener::bind(":8080", {.reuse_port = true});
+/// }
+/// ```
 struct ListenOptions {
   int backlog = 4096;       ///< Connections that may wait to be accepted. The system caps it.
   bool reuse_port = false;  ///< Lets several listeners share the port and its connections.
   bool dual_stack = true;   ///< Whether a listener on `[::]` takes IPv4 connections too.
 };
 
-/// A listening TCP socket. detail/handle.hpp has close, is_open, native_handle and release.
-class TcpListener : public detail::Handle {
+/// A listening TCP socket. DescriptorOwner has close() and the like.
+///
+/// ```cpp
+/// cofuture::Task<> greet_one_client() {
+///   auto listener = cofuture::TcpListener::bind("127.0.0.1:8080");
+///   cofuture::TcpStream peer = co_await listener.accept();
+///   co_await peer.write_all("hello\n");
+/// }
+/// ```
+class TcpListener : public DescriptorOwner {
  public:
   /// A closed listener.
   TcpListener() = default;
 
-  /// Listens on `address`, which may be given as text. Port 0 picks a free one. From any thread.
+  /// Listens on `address`, which may be given as text. Port 0 picks a free port. Any thread may
+  /// call this.
   static TcpListener bind(const SocketAddress& address, const ListenOptions& options = {});
 
-  /// Takes over a listening TCP socket, as TcpStream::adopt() does a connected one.
+  /// Takes over a listening TCP socket. The rules are those of TcpStream::adopt().
   static TcpListener adopt(int fd);
 
-  /// Yields the next connection, on a worker. If it is interrupted, it has taken none. Several
-  /// tasks may accept at once.
+  /// Yields the next connection, and resumes on a worker. An interrupted accept has taken no
+  /// connection. Several tasks may accept at once.
   detail::Accept<TcpStream> accept() noexcept { return detail::Accept<TcpStream>(descriptor()); }
 
+  /// The address that the socket listens on, with the port that the system picked for port 0.
   SocketAddress local_address() const noexcept { return local_; }
 
  private:
   TcpListener(detail::Descriptor::Owner owner, const SocketAddress& local) noexcept
-      : Handle(std::move(owner)), local_(local) {}
+      : DescriptorOwner(std::move(owner)), local_(local) {}
 
   SocketAddress local_;
 };
 
 namespace detail {
 
-/// A direct, non-blocking connect, and then a wait for its outcome.
+/// The awaiter of TcpStream::connect(). It makes a direct, non-blocking connect call, and then
+/// waits for the outcome.
 class [[nodiscard("a connect does nothing unless you co_await it")]] Connect final
     : public IoAwaiter<Connect, TcpStream> {
  public:
   explicit Connect(const SocketAddress& address) noexcept;
   const char* describe() const noexcept override { return "connect"; }
   bool try_finish();
-  void conclude() noexcept;
+  void after_resume() noexcept;
   TcpStream value() noexcept { return std::move(stream_); }
 
  private:
