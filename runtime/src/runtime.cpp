@@ -1,18 +1,19 @@
 #include <algorithm>
 #include <cofuture/runtime/runtime.hpp>
-#include <cofuture/task/detail/thread.hpp>
+#include <cofuture/task/detail/base/thread.hpp>
 #include <utility>
 
-#include "cpu_limit.hpp"
+#include "base/cpu_limit.hpp"
+#include "diagnostics/task_dump.hpp"
 #include "runtime_core.hpp"
 #include "scheduled_run.hpp"
-#include "task_dump.hpp"
 
 namespace cofuture {
 namespace {
 
 using detail::throw_invalid_argument;
 
+/// Returns the number of workers to start. Throws std::invalid_argument for a bad option.
 std::size_t checked_worker_count(const RuntimeOptions& options) {
   constexpr unsigned most_ring_entries = 32768;
   constexpr std::size_t most_workers = detail::IdleSet::most_workers;
@@ -28,8 +29,16 @@ std::size_t checked_worker_count(const RuntimeOptions& options) {
   if (options.stall_threshold.count() < 0) {
     throw_invalid_argument("RuntimeOptions::stall_threshold must not be negative");
   }
+  detail::check_stack_size(options.stack_size);
+  if (std::ranges::any_of(options.worker_cpus,
+                          [](std::size_t cpu) { return cpu >= CPU_SETSIZE; })) {
+    throw_invalid_argument("RuntimeOptions::worker_cpus must be from 0 to 1023");
+  }
   if (options.workers) {
     return *options.workers;
+  }
+  if (!options.worker_cpus.empty() && !options.virtual_time) {
+    return std::min(options.worker_cpus.size(), most_workers);
   }
   return options.virtual_time ? 1 : std::min(detail::available_cpus(), most_workers);
 }
@@ -44,7 +53,12 @@ Runtime::Runtime(RuntimeOptions options) {
   core_->start_threads();
 }
 
+// Shuts down, and joins the workers. Inside the runtime that would wait for itself, so a new thread
+// joins them.
 Runtime::~Runtime() {
+  if (core_->keep_if_exiting()) {
+    return;
+  }
   shutdown_now();
   if (!core_->is_inside()) {
     core_->join();
@@ -53,13 +67,13 @@ Runtime::~Runtime() {
   try {
     detail::start_service_thread("cofuture-reaper", [core = core_] { core->join(); }).detach();
   } catch (...) {
-    // With no thread to join them, the workers' memory must outlast them for good.
+    // No thread can join the workers, so their memory is leaked and stays valid.
     new (std::nothrow) std::shared_ptr(std::move(core_));
   }
 }
 
 void Runtime::shutdown() noexcept {
-  // A callback that this sets off may destroy the Runtime.
+  // The pointer is copied, because a callback that runs during this call may destroy the Runtime.
   std::shared_ptr(core_)->advance(detail::Phase::draining);
 }
 
@@ -67,7 +81,7 @@ void Runtime::shutdown_now() noexcept { std::shared_ptr(core_)->advance(detail::
 
 bool Runtime::is_shutdown() const noexcept { return core_->is_shutdown(); }
 
-// A future of the caller's own, which it may cancel.
+// Each caller gets a new future, so that cancelling it affects no other caller.
 FutureTask<> Runtime::terminated() const { return core_->terminated().stopped(); }
 
 bool Runtime::await_termination_until(detail::Deadline deadline) {
@@ -94,6 +108,10 @@ std::string Runtime::timeline() const {
 
 void Runtime::post(Job& job) noexcept { core_->post(job); }
 
+detail::BatchTarget Runtime::batch_target() const noexcept {
+  return {*core_, core_->pool(), *core_, core_->now()};
+}
+
 void Runtime::start_schedule(detail::FutureCore& task, const detail::SchedulePlan& plan) {
   detail::start_schedule(*core_, task, plan);
 }
@@ -110,7 +128,7 @@ namespace detail {
 
 void require_blocking_allowed() {
   if (Worker::current() != nullptr) {
-    thread_state().host->will_block(nullptr, never);
+    thread_state().blocking_policy->will_block(nullptr, never);
   }
 }
 

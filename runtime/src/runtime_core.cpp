@@ -1,6 +1,7 @@
 #include "runtime_core.hpp"
 
-#include <cofuture/task/detail/thread.hpp>
+#include <cofuture/task/detail/base/assert.hpp>
+#include <cofuture/task/detail/base/thread.hpp>
 #include <utility>
 
 #include "scheduled_run.hpp"
@@ -8,8 +9,19 @@
 namespace cofuture::detail {
 namespace {
 
-/// Set on a runtime's workers, its monitor and the threads of its pool.
+/// The runtime that the calling thread belongs to, as a worker, its monitor or a thread of its
+/// pool.
 constinit thread_local const RuntimeCore* owner_of_thread = nullptr;
+
+void call_hook(const std::function<void(std::size_t)>& hook, std::size_t worker) noexcept {
+  try {
+    if (hook) {
+      hook(worker);
+    }
+  } catch (...) {
+    report_unobserved(std::current_exception(), "a worker's hook failed");
+  }
+}
 
 [[noreturn]] void reject() { throw RejectedError("cofuture: the runtime is shut down"); }
 
@@ -19,9 +31,13 @@ RuntimeCore::RuntimeCore(RuntimeOptions options, EventLoops loops)
     : backend_(loops.backend),
       backend_reason_(std::move(loops.reason)),
       virtual_time_(options.virtual_time),
+      thread_options_{.stack_size = options.stack_size,
+                      .worker_cpus = std::move(options.worker_cpus),
+                      .on_worker_start = std::move(options.on_worker_start),
+                      .on_worker_stop = std::move(options.on_worker_stop)},
       team_(*this, *this, std::move(loops.loops)),
-      pool_(PoolExecutor::create(mark_threads(std::move(options.pool)), this,
-                                 [this] { team_.poke(); })),
+      pool_(
+          PoolExecutor::create(pool_options(options), this, [this] { team_.recheck_finished(); })),
       monitor_(team_, options) {
   worker_context_.home = this;
   if (virtual_time_) {
@@ -32,24 +48,32 @@ RuntimeCore::RuntimeCore(RuntimeOptions options, EventLoops loops)
   }
 }
 
-ThreadPoolOptions RuntimeCore::mark_threads(ThreadPoolOptions options) {
-  options.on_thread_start = [this, hook = std::move(options.on_thread_start)] {
+/// Takes the pool's options, and adds a start hook that sets `owner_of_thread` on its threads.
+ThreadPoolOptions RuntimeCore::pool_options(RuntimeOptions& options) {
+  ThreadPoolOptions pool = std::move(options.pool);
+  pool.on_thread_start = [this, hook = std::move(pool.on_thread_start)] {
     owner_of_thread = this;
     if (hook) {
       hook();
     }
   };
-  return options;
+  pool.stack_size = pool.stack_size ? pool.stack_size : options.stack_size;
+  return pool;
 }
 
 void RuntimeCore::start_threads() {
   try {
     threads_.reserve(team_.workers().size());
+    const sigset_t signal_mask = ThreadSettings::of_this_thread().signal_mask();
     monitor_.start([this] { owner_of_thread = this; });
     for (const auto& worker : team_.workers()) {
-      threads_.push_back(start_thread("cofuture-" + std::to_string(worker->index()),
-                                      [this, &worker] { run_worker(*worker); }));
-      threads_left_.fetch_add(1, relaxed);  // No worker exits before we have returned or failed.
+      const std::vector<std::size_t>& cpus = thread_options_.worker_cpus;
+      const ThreadOptions options{
+          thread_options_.stack_size,
+          cpus.empty() ? std::nullopt : std::optional(cpus[worker->index() % cpus.size()])};
+      threads_.push_back(start_thread("cofuture-" + std::to_string(worker->index()), signal_mask,
+                                      options, [this, &worker] { run_worker(*worker); }));
+      threads_left_.fetch_add(1, relaxed);  // No worker exits before this loop has ended.
     }
   } catch (...) {
     team_.finish();
@@ -62,14 +86,21 @@ void RuntimeCore::start_threads() {
 
 void RuntimeCore::run_worker(Worker& worker) noexcept {
   owner_of_thread = this;
-  monitor_.enrol(worker.index());
+  keep_signal_mask_private();  // A worker blocks SIGPIPE.
+  monitor_.register_this_thread(worker.index());
+  call_hook(thread_options_.on_worker_start, worker.index());
   worker.run();
+  call_hook(thread_options_.on_worker_stop, worker.index());
   count_exit();
 }
 
+/// Counts the end of a worker, or of start_threads(). The last call does step 3 of the shutdown.
 void RuntimeCore::count_exit() noexcept {
-  // acq_rel: whoever sees `terminated_` sees all that every worker did.
-  if (threads_left_.fetch_sub(1, acq_rel) == 1) {
+  // Pairs with the same subtraction on the other threads. So a thread that sees `terminated_` set
+  // also sees all that every worker did.
+  const std::size_t left = threads_left_.fetch_sub(1, acq_rel);
+  COFUTURE_ASSERT(left > 0, "Shutdown 3: each worker exits once");
+  if (left == 1) {
     monitor_.stop();
     pool_->advance(Phase::draining);
     pool_->join();
@@ -77,10 +108,19 @@ void RuntimeCore::count_exit() noexcept {
   }
 }
 
+bool RuntimeCore::keep_if_exiting() noexcept {
+  if (exit_.is_exiting()) {
+    kept_for_exit_ = self.lock();
+  }
+  return kept_for_exit_ != nullptr;
+}
+
 void RuntimeCore::join() noexcept {
-  for (std::thread& thread : threads_) {
+  COFUTURE_ASSERT(team_.own_worker() == nullptr, "Shutdown 4: a worker never joins the workers");
+  for (Thread& thread : threads_) {
     thread.join();
   }
+  COFUTURE_ASSERT(threads_left_.load(relaxed) == 0, "Shutdown 3: the last worker has cleaned up");
 }
 
 bool RuntimeCore::is_inside() const noexcept {
@@ -93,6 +133,19 @@ bool RuntimeCore::should_yield() noexcept {
   return worker == nullptr || worker->should_yield();
 }
 
+// A worker runs all of its queue before it exits, and exits only after `finished_` is set.
+bool RuntimeCore::post_unless_terminated(Job& job) noexcept {
+  if (Worker* own = team_.own_worker()) {
+    own->post(job);
+    return true;
+  }
+  const SpinGuard guard(finished_lock_);
+  if (!finished_) {
+    team_.post(job);
+  }
+  return !finished_;
+}
+
 void RuntimeCore::accept(FutureCore& callable) {
   if (virtual_time_) {
     if (is_shutdown() && team_.own_worker() == nullptr) {
@@ -101,7 +154,7 @@ void RuntimeCore::accept(FutureCore& callable) {
     run_on_worker(*this, callable);
     return;
   }
-  // The pool knows an inside submission by its context, and a callback on a worker has none.
+  // The pool recognises a submission from inside by its context. A callback on a worker has none.
   Context* context = thread_state().context;
   const EnterContext inside(context == nullptr && is_inside() ? &worker_context_ : context);
   ExecutorAccess::accept(*pool_, callable);
@@ -119,7 +172,7 @@ void RuntimeCore::accept(FutureCore& coroutine, SpawnRecord& record) {
   }
 }
 
-// From another thread, or after shutdown_now().
+/// Accepts a coroutine that comes from a thread other than a worker, or after shutdown_now().
 [[gnu::noinline]] void RuntimeCore::accept_slowly(FutureCore& coroutine, SpawnRecord& record) {
   Worker* own = team_.own_worker();
   Worker& worker = own != nullptr ? *own : team_.choose();
@@ -132,15 +185,20 @@ void RuntimeCore::accept(FutureCore& coroutine, SpawnRecord& record) {
     reject();
   }
   coroutine.shut_down();
-  coroutine.drop_hold();
+  coroutine.drop_internal_ref();
 }
 
 void RuntimeCore::advance(Phase phase) noexcept {
-  // Outsiders are shut out everywhere before any task is told, and before is_finished() can hold.
-  pool_->close_to_outsiders();
+  // Submissions from outside are rejected everywhere before any task is told of the shutdown, and
+  // before is_finished() can be true.
+  pool_->close();
   for (const auto& worker : team_.workers()) {
     worker->registry().advance(Phase::draining);
   }
+  // Pairs with the load in is_shutdown(): a thread that sees the flag also sees the pool and the
+  // registries closed. It is seq_cst, like IdleSet::announce_sleep() and all_asleep(), so that all
+  // of these have one order. Either the last worker to go to sleep sees the flag, or the worker
+  // that is woken below sees all the others asleep.
   shut_down_.store(true, seq_cst);
   end_schedules_.request_stop();
   if (phase == Phase::aborting) {
@@ -149,16 +207,18 @@ void RuntimeCore::advance(Phase phase) noexcept {
       worker->registry().advance(phase);
     }
   }
-  team_.poke();
+  team_.recheck_finished();
 }
 
-// Work moves between the workers and the pool, so one look at each could miss it. But if no
-// coroutine is alive, then no worker is still finishing one, then the pool is idle, and it spawned
-// none meanwhile, nobody is left who may submit.
+/// Step 2 of the shutdown. Work moves between the workers and the pool, so one look at each could
+/// miss it. This checks, in order, that no coroutine is alive, that no worker is still finishing a
+/// coroutine, that the pool is idle, and that no coroutine was spawned meanwhile. After that, no
+/// task is left that could submit more.
 bool RuntimeCore::is_finished() noexcept {
   if (!is_shutdown()) {
     return false;
   }
+  COFUTURE_ASSERT(pool_->is_shutdown(), "Shutdown 1: the pool is closed before the flag is set");
   const TaskCounts before = team_.task_counts();
   if (before.alive() > 0 || !team_.idle().all_asleep() || !pool_->idle() ||
       team_.task_counts().accepted != before.accepted) {
@@ -167,11 +227,13 @@ bool RuntimeCore::is_finished() noexcept {
   for (const auto& worker : team_.workers()) {
     worker->registry().advance(Phase::aborting);
   }
+  const SpinGuard guard(finished_lock_);
+  finished_ = true;
   return true;
 }
 
-std::vector<HeldCore> RuntimeCore::live_tasks() {
-  std::vector<HeldCore> tasks = team_.live_tasks();
+std::vector<InternalRef> RuntimeCore::live_tasks() {
+  std::vector<InternalRef> tasks = team_.live_tasks();
   pool_->snapshot(tasks);
   return tasks;
 }

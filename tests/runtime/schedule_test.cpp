@@ -1,4 +1,6 @@
 #include <stdexcept>
+#include <stop_token>
+#include <thread>
 #include <vector>
 
 #include "support/catch.hpp"
@@ -124,4 +126,53 @@ TEST_CASE("a period that is not positive is named") {
   CHECK_THROWS_WITH(runtime.schedule_at_fixed_rate(0s, -1s, [] {}), ContainsSubstring("period"));
   CHECK_THROWS_WITH(runtime.schedule_with_fixed_delay(0s, 0s, [] {}), ContainsSubstring("gap"));
   CHECK_THROWS_WITH(Interval(0s), ContainsSubstring("period"));
+}
+
+TEST_CASE("a schedule outlives a full pool, and its runs stay on the pool") {
+  const OnFull policy = GENERATE(OnFull::reject, OnFull::caller_runs, OnFull::block,
+                                 OnFull::discard, OnFull::discard_oldest);
+  const bool repeats = GENERATE(true, false) || policy == OnFull::reject;
+  support::Gate gate;
+  Promise<std::thread::id> ran_on;
+  Runtime runtime(
+      {.workers = 1, .pool = {.max_threads = 1, .queue_capacity = 1, .on_full = policy}});
+  const auto busy = runtime.submit([&] {
+    gate.pass();
+    return std::this_thread::get_id();
+  });
+  gate.wait_for_arrivals();
+  const auto queued = runtime.submit([] {});
+
+  const auto body = [&] { ran_on.set_value(std::this_thread::get_id()); };
+  const FutureTask<> schedule =
+      repeats ? runtime.schedule_at_fixed_rate(0s, 1h, body) : runtime.schedule(0s, body);
+  tasks::until([&] { return schedule.is_done() || runtime.metrics().pool.queued == 2; });
+  CHECK_FALSE(schedule.is_done());
+  CHECK_FALSE(queued.is_done());
+  if (policy == OnFull::discard_oldest) {
+    runtime.submit([] {});
+    runtime.submit([] {});
+  }
+  gate.open();
+  CHECK(ran_on.future().get() == busy.get());
+  if (repeats) {
+    tasks::until_timers(runtime, 1);
+    CHECK_FALSE(schedule.is_done());
+  } else {
+    CHECK_NOTHROW(schedule.get());
+  }
+}
+
+TEST_CASE("a delayed callable that shutdown_now interrupts is no success") {
+  support::Gate gate;
+  const auto capacity = GENERATE(std::size_t{1}, ThreadPoolOptions().queue_capacity);
+  Runtime runtime({.workers = 1, .pool = {.queue_capacity = capacity, .on_full = OnFull::block}});
+  const auto delayed = runtime.schedule(0s, [&](const std::stop_token& stop) {
+    gate.pass();
+    return stop.stop_requested() ? "a part" : "all";
+  });
+  gate.wait_for_arrivals();
+  runtime.shutdown_now();
+  gate.open();
+  CHECK_THROWS_AS(delayed.get(), CancelledError);
 }

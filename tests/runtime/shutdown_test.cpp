@@ -22,7 +22,7 @@ Task<int> relay(int hops) {
   co_return co_await rest + 1;
 }
 
-/// The same, but nobody waits for anybody, so the runtime looks idle between any two steps.
+/// Passes between the workers and the pool with no waits, so the runtime looks idle between steps.
 Task<> hand_on(int hops, std::atomic<int>& done) {
   ++done;
   if (hops > 1) {
@@ -33,7 +33,7 @@ Task<> hand_on(int hops, std::atomic<int>& done) {
 
 }  // namespace
 
-TEST_CASE("shutdown rejects outsiders and lets accepted work finish") {
+TEST_CASE("shutdown rejects submissions from outside and lets accepted work finish") {
   Runtime runtime({.workers = 2});
   Promise<> go;
   auto accepted = runtime.spawn([start = go.future()]() -> Task<int> {

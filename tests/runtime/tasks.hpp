@@ -19,7 +19,7 @@ inline cofuture::Task<int> add_one(cofuture::FutureTask<int> input) {
 
 inline cofuture::Task<> sleep_forever() { co_await cofuture::sleep_for(forever); }
 
-/// For conditions that no event announces, such as a counter's value. The watchdog bounds it.
+/// Polls a condition that no event announces, such as a counter's value. The watchdog ends a hang.
 void until(std::predicate auto condition) {
   while (!condition()) {
     std::this_thread::yield();

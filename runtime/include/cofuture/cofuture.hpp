@@ -1,5 +1,5 @@
 /// @file
-/// All of cofuture but TLS.
+/// All of cofuture but TLS, HTTP, simulation and the bridge to Asio.
 #pragma once
 
 #include <cofuture/io.hpp>

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <cofuture/io/backend.hpp>
+#include <cofuture/runtime/constraints.hpp>
+#include <cofuture/runtime/detail/batch.hpp>
 #include <cofuture/runtime/detail/schedule_plan.hpp>
 #include <cofuture/runtime/diagnostics.hpp>
 #include <cofuture/runtime/runtime_options.hpp>
-#include <cofuture/task/detail/time.hpp>
+#include <cofuture/task/detail/base/time.hpp>
 #include <cofuture/task/executor.hpp>
 #include <cofuture/task/future_task.hpp>
 #include <cstddef>
@@ -20,98 +22,143 @@ class RuntimeCore;
 /// Throws std::logic_error on a worker.
 void require_blocking_allowed();
 
-/// Waits for `task`, which nobody else will read, and throws its failure. If the caller is
-/// interrupted, so is the task, and its end is waited for.
+/// Blocks until `task` is done, and throws its failure. Nobody else reads the task's result. If the
+/// caller is interrupted, this interrupts the task too, and waits for its end.
 void join_task(FutureCore& task);
-
-template <class F, class... Args>
-concept Repeatable = CallableWith<std::decay_t<F>&, std::decay_t<Args>&...>;
 }  // namespace detail
 
-/// Workers that run coroutines and their I/O, and a ThreadPool that runs callables. It has
-/// Executor's spawn(), submit() and execute(). All its calls may be made from any thread.
+/// Runs coroutines and their I/O on worker threads, and callables on a thread pool. It has
+/// Executor's spawn(), submit() and execute(). Any thread may call any of its functions.
+///
+/// ```cpp
+/// cofuture::Task<int> answer() {
+///   co_await cofuture::sleep_for(10ms);                      // Waits on a worker.
+///   co_return co_await cofuture::submit([] { return 42; });  // Runs on the pool.
+/// }
+///
+/// int run_answer() {
+///   cofuture::Runtime runtime;
+///   return runtime.block_on(answer());
+/// }
+/// ```
 class Runtime final : public Executor {
  public:
-  /// A bad option is a std::invalid_argument that names it. A forced backend that the kernel
-  /// refuses, or a worker that cannot start, is a std::system_error.
+  /// Starts the workers. A bad option is a std::invalid_argument that names it. If the kernel
+  /// refuses a forced backend, or a worker cannot start, it throws std::system_error.
   explicit Runtime(RuntimeOptions options = {});
 
-  /// shutdown_now(), and a wait for every body to exit. Inside one of its own tasks, it leaves the
-  /// waiting to another thread.
+  /// Calls shutdown_now(), and waits for every body to exit. Inside one of the runtime's own tasks,
+  /// it leaves the waiting to another thread.
   ~Runtime() override;
 
-  /// Spawns a task, as spawn() takes it, and blocks for its result. If the caller is interrupted,
-  /// so is the task, and InterruptedError is thrown once it has ended.
-  template <class F, class... Args>
+  /// Spawns a task, with the arguments of spawn(), and blocks for its result. If the caller is
+  /// interrupted, so is the task, and InterruptedError is thrown once the task has ended.
+  template <class F>
     requires std::is_object_v<std::decay_t<F>>
-  auto block_on(F&& task, Args&&... args) {
+  auto block_on(F&& task, detail::SpawnSite where = {__builtin_source_location()}) {
     detail::require_blocking_allowed();
-    auto future = spawn(std::forward<F>(task), std::forward<Args>(args)...);
+    auto future = spawn(std::forward<F>(task), where);
     detail::join_task(detail::FutureAccess::core(future));
     return detail::FutureAccess::core(future).move_out();
+  }
+
+  /// As the other block_on(), with arguments.
+  template <class F, class... Args>
+    requires detail::HasArguments<Args...>
+  auto block_on(F&& task, Args&&... args) {
+    return block_on(detail::make_task(std::forward<F>(task), std::forward<Args>(args)...),
+                    detail::SpawnSite());
+  }
+
+  /// As ThreadPool::invoke_all(), on the pool.
+  template <constraints::CallableRange R>
+  detail::AllResults<R> invoke_all(R&& callables) {
+    return invoke_all(std::forward<R>(callables), detail::Nanoseconds::max());
+  }
+
+  /// As ThreadPool::invoke_all() with a limit.
+  template <constraints::CallableRange R>
+  detail::AllResults<R> invoke_all(R&& callables, constraints::Duration auto limit) {
+    return detail::start_batch<detail::BatchGoal::all_done>(
+        batch_target(), std::forward<R>(callables), detail::saturate(limit));
+  }
+
+  /// As ThreadPool::invoke_any().
+  template <constraints::CallableRange R>
+  detail::AnyResult<R> invoke_any(R&& callables) {
+    return detail::start_batch<detail::BatchGoal::first_success>(batch_target(),
+                                                                 std::forward<R>(callables));
   }
 
   /// Submits `body(args...)` after `delay`. A shutdown before then cancels it.
   template <class F, class... Args>
     requires std::is_object_v<std::decay_t<F>>
-  auto schedule(detail::Duration auto delay, F&& body, Args&&... args) {
+  auto schedule(constraints::Duration auto delay, F&& body, Args&&... args) {
     static_assert(!detail::TaskFactory<F, Args...>,
                   "schedule() takes a plain callable; in a coroutine, co_await sleep_for()");
     FutureTask task(std::forward<F>(body), std::forward<Args>(args)...);
     start_schedule(detail::FutureAccess::core(task), {Repeat::no, detail::saturate(delay), {}});
-    return detail::guard<F, Args...>(std::move(task));
+    return detail::warn_if_temporary<F, Args...>(std::move(task));
   }
 
-  /// Runs `body(args...)` on the pool after `first`, and then every `period`. Runs never overlap;
-  /// late ones follow at once. The future ends only by a throw, a cancel or a shutdown, any of
-  /// which ends the schedule. A period that is not positive is a std::invalid_argument.
+  /// Runs `body(args...)` on the pool after `first`, and then every `period`. Runs never overlap: a
+  /// late run starts as soon as the previous run ends. The schedule and its future end only when
+  /// the body throws, by a cancel or by a shutdown. A period that is not positive is a
+  /// std::invalid_argument.
   template <class F, class... Args>
-    requires detail::Repeatable<F, Args...>
-  auto schedule_at_fixed_rate(detail::Duration auto first, detail::Duration auto period, F&& body,
-                              Args&&... args) {
+    requires constraints::Repeatable<F, Args...>
+  auto schedule_at_fixed_rate(constraints::Duration auto first, constraints::Duration auto period,
+                              F&& body, Args&&... args) {
     return repeat({Repeat::at_fixed_rate, detail::saturate(first), detail::saturate(period)},
                   std::forward<F>(body), std::forward<Args>(args)...);
   }
 
-  /// The same, with `gap` between the end of one run and the start of the next.
+  /// Like schedule_at_fixed_rate(), but with `gap` between the end of one run and the start of the
+  /// next.
   template <class F, class... Args>
-    requires detail::Repeatable<F, Args...>
-  auto schedule_with_fixed_delay(detail::Duration auto first, detail::Duration auto gap, F&& body,
-                                 Args&&... args) {
+    requires constraints::Repeatable<F, Args...>
+  auto schedule_with_fixed_delay(constraints::Duration auto first, constraints::Duration auto gap,
+                                 F&& body, Args&&... args) {
     return repeat({Repeat::with_fixed_delay, detail::saturate(first), detail::saturate(gap)},
                   std::forward<F>(body), std::forward<Args>(args)...);
   }
 
-  /// Rejects submissions from outside, ends schedules, and lets accepted work finish, with what
-  /// that submits in turn. It does not block.
+  /// Rejects submissions from outside, and ends the schedules. Accepted tasks finish, and may
+  /// submit more. It does not block.
   void shutdown() noexcept;
 
-  /// Also cancels what has not started, and interrupts every running body. It does not block.
+  /// Like shutdown(), but also cancels the tasks that have not started, and interrupts every
+  /// running body. It does not block.
   void shutdown_now() noexcept;
 
+  /// Whether shutdown() or shutdown_now() has been called.
   bool is_shutdown() const noexcept;
 
-  /// Blocks until, after a shutdown, all work has ended. Returns false when the time is up. From
-  /// one of the runtime's own threads it is a std::logic_error.
-  bool await_termination(detail::Duration auto timeout) {
+  /// Blocks until the runtime is shut down and all its work has ended. Returns false if `timeout`
+  /// passes first. On one of the runtime's own threads it is a std::logic_error.
+  bool await_termination(constraints::Duration auto timeout) {
     return await_termination_until(detail::deadline_after(timeout));
   }
 
-  /// A future that termination completes, for coroutines elsewhere to await. Cancelling it affects
-  /// nothing else.
+  /// Returns a future that is done when the runtime has terminated. A coroutine on another executor
+  /// can await it. Cancelling it affects nothing else.
   FutureTask<> terminated() const;
 
-  /// The backend in use, and why it is that one.
+  /// The backend in use.
   Backend backend() const noexcept;
+
+  /// Says why that backend was chosen.
   const std::string& backend_reason() const noexcept;
 
+  /// How many workers the runtime has.
   std::size_t worker_count() const noexcept;
 
-  /// Every live task with its name, its state, what it waits for and its chain of co_awaits.
-  /// Identical ones are grouped, the largest group first.
+  /// Lists every live task with its name, its state, what it waits for and its chain of co_awaits.
+  /// Identical tasks are grouped, and the largest group comes first.
   std::string dump() const;
 
-  /// With `count_names` it also fills RuntimeMetrics::alive_by_name, which visits every task.
+  /// Reads the runtime's counters. With `count_names` it also fills RuntimeMetrics::alive_by_name,
+  /// for which it visits every task.
   RuntimeMetrics metrics(bool count_names = false) const;
 
   /// Which task ran on which worker and when, as Chrome trace JSON. Without
@@ -125,15 +172,16 @@ class Runtime final : public Executor {
   using Repeat = detail::SchedulePlan::Repeat;
 
   template <class F, class... Args>
-    requires detail::Repeatable<F, Args...>
+    requires constraints::Repeatable<F, Args...>
   auto repeat(const detail::SchedulePlan& plan, F&& body, Args&&... args) {
     static_assert(!detail::TaskFactory<F, Args...>,
                   "a schedule takes a plain callable; in a coroutine, use an Interval");
     FutureTask<> task(std::forward<F>(body), std::forward<Args>(args)...);
     start_schedule(detail::FutureAccess::core(task), plan);
-    return detail::guard<F, Args...>(std::move(task));
+    return detail::warn_if_temporary<F, Args...>(std::move(task));
   }
 
+  detail::BatchTarget batch_target() const noexcept;
   void start_schedule(detail::FutureCore& task, const detail::SchedulePlan& plan);
   bool await_termination_until(detail::Deadline deadline);
 

@@ -1,9 +1,11 @@
-// What ThreadPool::invoke_all() and invoke_any() are made of.
+// The templates behind invoke_all() and invoke_any(). A "batch" is one such call, and
+// its "members" are the tasks of its callables.
 //
-// A batch is driven by its members' callbacks, not by a task of its own: a cancel or a first
-// success must reach the other members even when they occupy every thread.
+// The members' callbacks run a batch, and it has no task of its own. So a cancel or a first success
+// reaches the other members even when they occupy every thread.
 #pragma once
 
+#include <cofuture/runtime/constraints.hpp>
 #include <cofuture/task/executor.hpp>
 #include <cofuture/task/future_task.hpp>
 #include <concepts>
@@ -17,20 +19,16 @@
 
 namespace cofuture::detail {
 
-template <class R>
-concept CallableRange = std::ranges::input_range<R> && Body<std::ranges::range_value_t<R>> &&
-                        !TaskFactory<std::ranges::range_value_t<R>>;
+class PoolExecutor;
 
-template <CallableRange R>
+template <constraints::CallableRange R>
 using MemberValue = BodyResult<std::ranges::range_value_t<R>>;
 
 /// The future of a whole batch. It counts as running from the start, until end().
 template <FutureValue T>
 class BatchCore final : public ValueCore<T> {
  public:
-  BatchCore() noexcept
-      : ValueCore<T>(FutureState::handle | FutureState::hold | FutureState::submitted |
-                     FutureState::running) {}
+  BatchCore() noexcept : ValueCore<T>(Origin::invoke_batch) {}
 
   template <std::invocable F>
   void end(std::exception_ptr error, F make_value) noexcept {
@@ -45,7 +43,7 @@ class BatchCore final : public ValueCore<T> {
   }
 };
 
-/// The part of a batch that knows its types.
+/// The members of a batch, with their type erased.
 class BatchMembers {
  public:
   BatchMembers() = default;
@@ -63,13 +61,14 @@ class BatchMembers {
 
 enum class BatchGoal : bool { all_done, first_success };
 
+/// The members of a batch whose callables return `T`.
 template <BatchGoal Goal, FutureValue T>
 class MembersOf final : public BatchMembers {
  public:
   using Value = std::conditional_t<Goal == BatchGoal::all_done, std::vector<FutureTask<T>>, T>;
 
-  /// Moves the callables out of a container that is an rvalue, and else copies them.
-  template <CallableRange R>
+  /// Makes a task of each callable. It moves them out of an rvalue container, and otherwise copies.
+  template <constraints::CallableRange R>
   explicit MembersOf(R&& callables) {
     for (auto&& callable : callables) {
       if constexpr (std::is_reference_v<R> || std::ranges::view<std::remove_cv_t<R>>) {
@@ -97,12 +96,28 @@ class MembersOf final : public BatchMembers {
   std::vector<FutureTask<T>> tasks_;
 };
 
-/// Submits the members, and ends `result`, a BatchCore, once all their bodies are gone.
-void run_batch(Executor& executor, BatchGoal goal, std::unique_ptr<BatchMembers> members,
-               FutureCore& result) noexcept;
+/// Where a batch runs.
+struct BatchTarget {
+  Executor& executor;  // Takes the members.
+  PoolExecutor& pool;  // Says whether shutdown_now() has been called.
+  Executor&
+      timekeeper;  // Runs the wait for a time limit, even while the members hold every thread.
+  Deadline now;    // By the timekeeper's clock.
+};
 
-template <BatchGoal Goal, CallableRange R>
-auto start_batch(Executor& executor, R&& callables) {
+/// Submits the members, and ends `result`, a BatchCore, once all their bodies are gone. Those that
+/// are not done after `limit` are cancelled.
+void run_batch(const BatchTarget& target, BatchGoal goal, Nanoseconds limit,
+               std::unique_ptr<BatchMembers> members, FutureCore& result) noexcept;
+
+/// What invoke_all() and invoke_any() return for the range `R`.
+template <constraints::CallableRange R>
+using AllResults = WarnIfTemporary<FutureTask<std::vector<FutureTask<MemberValue<R>>>>, R>;
+template <constraints::CallableRange R>
+using AnyResult = WarnIfTemporary<FutureTask<MemberValue<R>>, R>;
+
+template <BatchGoal Goal, constraints::CallableRange R>
+auto start_batch(const BatchTarget& target, R&& callables, Nanoseconds limit = Nanoseconds::max()) {
   using Members = MembersOf<Goal, MemberValue<R>>;
   using Value = typename Members::Value;
   auto members = std::make_unique<Members>(std::forward<R>(callables));
@@ -110,7 +125,7 @@ auto start_batch(Executor& executor, R&& callables) {
     throw_invalid_argument("invoke_any() needs at least one callable");
   }
   auto future = FutureAccess::adopt<Value>(*new BatchCore<Value>);
-  run_batch(executor, Goal, std::move(members), FutureAccess::core(future));
+  run_batch(target, Goal, limit, std::move(members), FutureAccess::core(future));
   return future;
 }
 

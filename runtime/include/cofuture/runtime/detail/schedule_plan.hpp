@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cofuture/task/detail/time.hpp>
+#include <cofuture/task/detail/base/time.hpp>
 #include <cstdint>
 
 namespace cofuture::detail {

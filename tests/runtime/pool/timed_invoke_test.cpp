@@ -1,0 +1,59 @@
+// invoke_all() with a limit, and the batches of a Runtime.
+#include <cofuture/cofuture.hpp>
+#include <functional>
+
+#include "support/catch.hpp"
+#include "support/gate.hpp"
+
+namespace {
+
+using namespace cofuture;
+using namespace std::chrono_literals;
+using Callables = std::vector<std::function<int()>>;
+
+int one() { return 1; }
+int failure() { throw std::out_of_range("far"); }
+
+int endless() {
+  this_task::sleep_for(1h);
+  return 0;
+}
+
+TEST_CASE("a Runtime runs batches, also in virtual time") {
+  Runtime runtime({.workers = 1, .virtual_time = GENERATE(false, true)});
+  const Callables callables{failure, one};
+  const auto all = runtime.invoke_all(callables, 1h).get();
+  CHECK_THROWS_AS(all[0].get(), std::out_of_range);
+  CHECK(all[1].get() == 1);
+  CHECK(runtime.invoke_any(callables).get() == 1);
+  CHECK(runtime.invoke_all(Callables()).get().empty());
+
+  runtime.shutdown();
+  CHECK_THROWS_AS(runtime.invoke_all(callables).get(), RejectedError);
+  runtime.terminated().wait();  // The wait for the hour has ended with its batch.
+}
+
+TEST_CASE("a limit cancels the late callables and keeps the others, even on a full pool") {
+  const ThreadPoolOptions single{.core_threads = 1, .max_threads = 1};
+  const auto check = [](auto& executor) {
+    const Callables callables{one, endless, one};
+    // On a slow machine even the first may be late, so the limit grows until it is not.
+    std::vector<FutureTask<int>> all;
+    for (auto limit = 10ms; all.empty() || all[0].is_cancelled(); limit *= 2) {
+      all = executor.invoke_all(callables, limit).get();
+      CHECK((all[1].is_cancelled() && all[1].stopped().is_done() && all[2].is_cancelled()));
+    }
+    CHECK(all[0].get() == 1);
+    CHECK(executor.invoke_all(Callables{endless}, -1s).get()[0].is_cancelled());
+
+    const auto aborted = executor.invoke_all(Callables{endless}, 1h);
+    executor.shutdown_now();
+    CHECK_THROWS_AS(aborted.get(), CancelledError);
+  };
+  ThreadPool pool(single);
+  check(pool);
+  Runtime runtime({.workers = 1, .pool = single});
+  check(runtime);
+}
+
+}  // namespace
