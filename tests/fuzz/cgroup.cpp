@@ -12,7 +12,7 @@
 #include <string>
 
 #include "fuzz.hpp"
-#include "runtime/src/cpu_limit.hpp"
+#include "runtime/src/base/cpu_limit.hpp"
 
 namespace fs = std::filesystem;
 using fuzz::require;

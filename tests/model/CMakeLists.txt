@@ -20,18 +20,20 @@ target_compile_options(checker PRIVATE -O2)
 
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${root}task/sources.txt)
 file(STRINGS ${root}task/sources.txt shipped REGEX "^src/")
-list(REMOVE_ITEM shipped src/parker.cpp src/thread_state.cpp src/frame_cache.cpp src/slab_heap.cpp)
+list(REMOVE_ITEM shipped src/base/parker.cpp src/sched/thread_state.cpp
+  src/memory/frame_cache.cpp src/memory/slab_heap.cpp)
 list(TRANSFORM shipped PREPEND task/)
 list(APPEND shipped
-  io/src/descriptor.cpp io/src/loop_base.cpp io/src/operation.cpp
-  runtime/src/task_registry.cpp runtime/src/thief.cpp runtime/src/worker.cpp
-  runtime/src/worker_team.cpp)
+  io/src/loop/descriptor.cpp io/src/loop/loop_base.cpp io/src/loop/operation.cpp
+  runtime/src/task_registry.cpp runtime/src/scheduler/thief.cpp runtime/src/scheduler/worker.cpp
+  runtime/src/scheduler/worker_idle.cpp runtime/src/scheduler/worker_team.cpp
+  runtime/src/scheduler/fork_keeper.cpp)
 list(TRANSFORM shipped PREPEND ${root})
 
 file(GLOB model_sources CONFIGURE_DEPENDS *.cpp)
 add_executable(models ${model_sources} ${shipped} $<TARGET_OBJECTS:checker>)
 target_include_directories(models PRIVATE ${root}task/include ${root}io/include
-                           ${root}runtime/include ${root}io/src ${root}runtime/src)
+                           ${root}runtime/include ${root}task/src ${root}io/src ${root}runtime/src)
 target_compile_definitions(models PRIVATE
   COFUTURE_ATOMIC_HEADER="${PROJECT_SOURCE_DIR}/checker/model_atomic.hpp")
 target_compile_options(models PRIVATE -O1 -fsanitize=thread -fno-sanitize-thread-func-entry-exit)

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cofuture/task/detail/frame.hpp>
+#include <cofuture/task/detail/coro/frame.hpp>
 #include <cofuture/task/executor.hpp>
 #include <cofuture/task/task.hpp>
 #include <concepts>
@@ -30,7 +30,7 @@ class Actor : public Scheduler, Completion {
   void help();
 
   /// As a cancel would.
-  void interrupt() noexcept { context_.scope.request(); }
+  void interrupt() noexcept { context_.scope.interrupt(); }
 
   void post(Job& job) noexcept override { jobs_.put(&job); }
   bool should_yield() noexcept override { return false; }

@@ -1,5 +1,5 @@
 // The checker finds each kind of fault, and none in the correct twin of a faulty program.
-#include <cofuture/task/detail/atomic.hpp>
+#include <cofuture/task/detail/base/atomic.hpp>
 #include <memory>
 #include <stdexcept>
 

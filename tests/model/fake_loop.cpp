@@ -30,7 +30,7 @@ void FakeLoop::signal() noexcept {
   wake_all(this);
 }
 
-void FakeLoop::turn(Deadline deadline) noexcept {
+void FakeLoop::run_pass(Deadline deadline) noexcept {
   while (has_due() && next_to_cancel() != nullptr) {
     allow_preemption();
     if (void* operation = submitted_.take()) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actor.hpp"
-#include "loop_base.hpp"
+#include "loop/loop_base.hpp"
 
 namespace model {
 
@@ -24,7 +24,7 @@ class FakeLoop final : public LoopBase {
   void signal() noexcept;
 
  private:
-  void turn(Deadline deadline) noexcept override;
+  void run_pass(Deadline deadline) noexcept override;
   void try_receive() noexcept;
   void post_completion(void* operation, int result) noexcept;
   void reap() noexcept;

@@ -264,9 +264,16 @@ MODEL(future_name_against_name, exhaustive) {
   CHECK(FutureAccess::core(task).name().size() == 1);
 }
 
+MODEL(future_name_against_spawn_site, exhaustive) {
+  Body body;
+  const Future task(body.callable());
+  in_parallel([&] { task.set_name("a"); },
+              [&] { CHECK(FutureAccess::core(task).spawn_site() == nullptr); });
+}
+
 MODEL(task_local_last_owner_frees_it, exhaustive) {
   const int key = 0;
-  auto* binding = LocalBinding::retain(new LocalBinding(&key, nullptr));
+  auto* binding = LocalBinding::retain(LocalBinding::bind(nullptr, &key, nullptr).release());
   const auto use = [&] {
     CHECK(LocalBinding::find(binding, &key) == binding);
     LocalBinding::drop(binding);

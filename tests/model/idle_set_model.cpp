@@ -1,10 +1,10 @@
-// The three steps of IdleSet's protocol with nothing around them, which allows a deep
-// search. worker_model.cpp has the workers that follow them.
-#include <cofuture/task/detail/fork_queue.hpp>
+// Rules 1 to 3 of IdleSet with nothing around them, which allows a deep search. worker_model.cpp
+// checks the real workers that follow these rules.
+#include <cofuture/task/detail/sched/fork_queue.hpp>
 
 #include "actor.hpp"
-#include "idle_set.hpp"
-#include "run_queue.hpp"
+#include "scheduler/idle_set.hpp"
+#include "scheduler/run_queue.hpp"
 
 namespace model {
 namespace {
@@ -13,7 +13,7 @@ class Team {
  public:
   explicit Team(std::size_t workers) : idle(workers) {}
 
-  /// Step 1.
+  /// Rule 1.
   void push() {
     if (forked_) {
       CHECK(forks_.push(job_));
@@ -25,17 +25,16 @@ class Team {
     }
   }
 
-  /// Step 2.
+  /// Rule 2.
   void try_to_sleep(std::size_t worker) {
-    idle.announce_sleep(worker);
-    if (has_work()) {
-      idle.rouse(worker);
+    if (idle.announce_sleep(worker) && has_work()) {
+      idle.try_end_sleep(worker);
       noticed.set(true);
     }
   }
 
-  /// Step 3.
-  void turn_to_other_work(std::size_t worker) {
+  /// Rule 3.
+  void find_other_work(std::size_t worker) {
     idle.end_search(worker);
     if (idle.wants_wake() && has_work()) {
       wake_one();
@@ -46,10 +45,15 @@ class Team {
   Ghost<bool> noticed;  // Some worker is going to look for the job.
 
  private:
-  bool has_work() { return forked_ ? forks_.size() > 0 : !queue_.is_surely_empty(); }
+  /// The queues are those of worker 0.
+  bool has_work() {
+    return idle.any_active([&](std::size_t worker) {
+      return worker == 0 && (forked_ ? forks_.size() > 0 : !queue_.is_surely_empty());
+    });
+  }
 
   void wake_one() {
-    if (idle.rouse_any()) {
+    if (idle.pick_worker_to_wake()) {
       noticed.set(true);
     }
   }
@@ -70,12 +74,27 @@ MODEL(idle_push_against_sleep, exhaustive) {
   CHECK(team.noticed.get());
 }
 
+MODEL(idle_push_of_a_worker_that_becomes_active, preemptions(6)) {
+  Team team(2);
+  team.idle.start_search(0);
+  team.idle.announce_sleep(0);
+  team.idle.start_search(1);
+  in_parallel(
+      [&] {
+        team.idle.try_end_sleep(0);
+        team.idle.end_search(0);
+        team.push();
+      },
+      [&] { team.try_to_sleep(1); });
+  CHECK(team.noticed.get());
+}
+
 MODEL(idle_push_against_the_last_searcher, preemptions(6)) {
   Team team(3);
   team.idle.start_search(1);
   team.idle.start_search(2);
   team.try_to_sleep(2);
-  in_parallel([&] { team.push(); }, [&] { team.turn_to_other_work(1); });
+  in_parallel([&] { team.push(); }, [&] { team.find_other_work(1); });
   CHECK(team.noticed.get());
 }
 
@@ -83,41 +102,41 @@ MODEL(idle_push_against_sleeper_and_searcher, preemptions(3)) {
   Team team(3);
   team.idle.start_search(1);
   team.idle.start_search(2);
-  in_parallel([&] { team.push(); }, [&] { team.turn_to_other_work(1); },
+  in_parallel([&] { team.push(); }, [&] { team.find_other_work(1); },
               [&] { team.try_to_sleep(2); });
   CHECK(team.noticed.get());
 }
 
-MODEL(idle_waking_against_the_monitors_doze, exhaustive) {
+MODEL(idle_waking_against_the_monitors_parking, exhaustive) {
   IdleSet idle(1);
-  Atomic<bool> dormant{false};
-  bool dozes = false;
+  Atomic<bool> parked{false};
+  bool parks = false;
   bool is_woken = false;
   idle.start_search(0);
   idle.announce_sleep(0);
-  in_parallel([&] { idle.rouse(0); },
+  in_parallel([&] { idle.try_end_sleep(0); },
               [&] {
-                idle.rouse(0);
+                idle.try_end_sleep(0);
                 idle.end_search(0);
-                is_woken = dormant.load(seq_cst);
+                is_woken = parked.load(seq_cst);
               },
               [&] {
-                dormant.store(true, seq_cst);
-                dozes = idle.all_asleep();
+                parked.store(true, seq_cst);
+                parks = idle.all_asleep();
               });
-  CHECK(is_woken || !dozes);
+  CHECK(is_woken || !parks);
 }
 
 MODEL(idle_counts_never_drift, exhaustive) {
   IdleSet idle(1);
   idle.start_search(0);
-  in_parallel([&] { idle.rouse(0); }, [&] { idle.rouse(0); },
+  in_parallel([&] { idle.try_end_sleep(0); }, [&] { idle.try_end_sleep(0); },
               [&] {
                 idle.announce_sleep(0);
-                idle.rouse(0);
+                idle.try_end_sleep(0);
                 idle.end_search(0);
               });
-  CHECK(idle.demand().load(relaxed) == 0 && idle.is_busy(0));
+  CHECK(idle.balance().load(relaxed) == 0 && idle.is_busy(0));
 }
 
 }  // namespace

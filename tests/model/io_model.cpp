@@ -1,7 +1,7 @@
 // Operation, Descriptor and LoopBase. The buffer and the operation are in the coroutine's frame, so
 // a kernel or a canceller that still holds either after the resumption is caught.
-#include <cofuture/io/detail/descriptor.hpp>
-#include <cofuture/io/detail/io_awaiter.hpp>
+#include <cofuture/io/detail/loop/descriptor.hpp>
+#include <cofuture/io/detail/loop/io_awaiter.hpp>
 #include <cofuture/task/as_result.hpp>
 
 #include "fake_loop.hpp"
@@ -12,7 +12,8 @@ namespace {
 class Receive final : public IoAwaiter<Receive, int> {
  public:
   Receive(Descriptor* descriptor, char& buffer) noexcept
-      : IoAwaiter(descriptor, Access::read, {.call = Call::receive, .data = &buffer, .size = 1}) {}
+      : IoAwaiter(descriptor, Access::exclusive_read,
+                  {.call = Call::receive, .data = &buffer, .size = 1}) {}
 
  private:
   const char* describe() const noexcept override { return "receive"; }
@@ -110,7 +111,7 @@ MODEL(io_close_against_interrupt, preemptions(2)) {
   reader.check_nothing_is_lost(false);
 }
 
-MODEL(io_stand_in_against_owner, preemptions(2)) {
+MODEL(io_second_driver_against_owner, preemptions(2)) {
   Reader reader;
   const bool deliver = either();
   in_parallel([&] { reader.read(); }, [&] { reader.loop.poll(); },

@@ -1,5 +1,5 @@
 // SpinLock, Parker, and the tree of interrupt scopes.
-#include <cofuture/task/detail/parker.hpp>
+#include <cofuture/task/detail/base/parker.hpp>
 #include <cofuture/task/event.hpp>
 #include <memory>
 
@@ -55,7 +55,7 @@ MODEL(parker_is_freed_by_the_woken_thread, exhaustive) {
       });
 }
 
-MODEL(scope_publishes_the_request, exhaustive) {
+MODEL(scope_publishes_the_interrupt, exhaustive) {
   InterruptScope root;
   InterruptScope middle(root, either() ? Kind::linked : Kind::lazy);
   const bool at_root = either();
@@ -63,15 +63,15 @@ MODEL(scope_publishes_the_request, exhaustive) {
   in_parallel(
       [&] {
         reason = 1;
-        (at_root ? root : middle).request();
+        (at_root ? root : middle).interrupt();
       },
       [&] {
         const InterruptScope leaf(middle, Kind::lazy);
-        CHECK(!leaf.requested() || reason == 1);
+        CHECK(!leaf.is_interrupted() || reason == 1);
       });
 }
 
-MODEL(scope_request_against_link, preemptions(6)) {
+MODEL(scope_interrupt_against_link, preemptions(6)) {
   InterruptScope root;
   InterruptScope middle(root, Kind::lazy);
   InterruptScope leaf(middle, Kind::lazy);
@@ -80,13 +80,13 @@ MODEL(scope_request_against_link, preemptions(6)) {
   in_parallel(
       [&] {
         reason = 1;
-        target.request();
+        target.interrupt();
       },
       [&] {
         leaf.link();
-        CHECK(!leaf.requested() || reason == 1);
+        CHECK(!leaf.is_interrupted() || reason == 1);
       });
-  CHECK(leaf.requested());
+  CHECK(leaf.is_interrupted());
 }
 
 MODEL(scope_link_passes_on_the_reason, preemptions(4)) {
@@ -97,35 +97,68 @@ MODEL(scope_link_passes_on_the_reason, preemptions(4)) {
   in_parallel(
       [&] {
         reason = 1;
-        middle.request();
+        middle.interrupt();
       },
-      [&] { leaf.link(); }, [&] { CHECK(!leaf.requested() || reason == 1); });
+      [&] { leaf.link(); }, [&] { CHECK(!leaf.is_interrupted() || reason == 1); });
 }
 
-MODEL(scope_request_against_two_links, preemptions(2)) {
+MODEL(scope_interrupt_against_two_links, preemptions(2)) {
   InterruptScope root;
   InterruptScope middle(root, Kind::lazy);
   std::array<std::unique_ptr<InterruptScope>, 2> leaves;
   const auto link = [&](std::size_t index) {
     leaves[index] = std::make_unique<InterruptScope>(middle, Kind::linked);
   };
-  in_parallel([&] { root.request(); }, [&] { link(0); }, [&] { link(1); });
-  CHECK(leaves[0]->requested() && leaves[1]->requested());
+  in_parallel([&] { root.interrupt(); }, [&] { link(0); }, [&] { link(1); });
+  CHECK(leaves[0]->is_interrupted() && leaves[1]->is_interrupted());
 }
 
-MODEL(scope_request_against_destruction, preemptions(6)) {
+// The leaf may be halfway into the tree, where the interrupt that has returned is not passed down
+// yet.
+MODEL(scope_sees_an_earlier_interrupt_while_others_link, preemptions(3)) {
+  InterruptScope root;
+  InterruptScope upper(root, Kind::lazy);
+  InterruptScope middle(upper, Kind::lazy);
+  InterruptScope leaf(middle, Kind::lazy);
+  upper.interrupt();
+  const bool own_scope = either();
+  in_parallel([&] { leaf.link(); },
+              [&] {
+                if (own_scope) {
+                  const InterruptScope below(leaf, Kind::linked);
+                  CHECK(below.is_interrupted());
+                } else {
+                  CHECK(leaf.is_interrupted());
+                }
+              });
+}
+
+MODEL(scope_waits_for_an_interrupt_that_reached_its_sibling, preemptions(4)) {
+  InterruptScope root;
+  const InterruptScope first(root, Kind::linked);
+  InterruptScope second(root, Kind::linked);
+  in_parallel([&] { root.interrupt(); },
+              [&] {
+                if (first.is_interrupted()) {
+                  CHECK(second.is_or_will_be_interrupted());
+                  CHECK(second.is_interrupted());
+                }
+              });
+}
+
+MODEL(scope_interrupt_against_destruction, preemptions(6)) {
   InterruptScope root;
   auto child = std::make_unique<InterruptScope>(root, Kind::linked);
   const InterruptScope shielded(root, Kind::shielded);
   const std::stop_token token = child->stop_token();
-  in_parallel([&] { root.request(); }, [&] { child.reset(); });
-  CHECK(!shielded.requested());
+  in_parallel([&] { root.interrupt(); }, [&] { child.reset(); });
+  CHECK(!shielded.is_interrupted());
 }
 
-MODEL(scope_request_against_stop_token, exhaustive) {
+MODEL(scope_interrupt_against_stop_token, exhaustive) {
   InterruptScope scope;
   std::stop_token token;
-  in_parallel([&] { scope.request(); }, [&] { token = scope.stop_token(); });
+  in_parallel([&] { scope.interrupt(); }, [&] { token = scope.stop_token(); });
   CHECK(token.stop_requested());
 }
 

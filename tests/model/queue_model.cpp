@@ -1,15 +1,17 @@
-// The queues of the workers and of the pool: each job comes out once, with what it was given.
-#include <cofuture/task/detail/fork_queue.hpp>
+// The queues of the workers and of the pool. Each job comes out exactly once, and the thread that
+// takes it sees what the pushing thread wrote.
+#include <cofuture/task/detail/sched/fork_queue.hpp>
 #include <memory>
 
 #include "actor.hpp"
-#include "pool_queue.hpp"
-#include "run_queue.hpp"
+#include "pool/queue.hpp"
+#include "scheduler/run_queue.hpp"
 
 namespace model {
 namespace {
 
-/// Made by the thread that queues it, so whoever runs it must have synchronised with that one.
+/// Jobs that the pushing thread allocates. So it is a data race if the queue does not synchronise
+/// that thread with the thread that runs the job.
 using Jobs = std::array<std::unique_ptr<CountedJob>, 3>;
 
 CountedJob& make(std::unique_ptr<CountedJob>& slot) {
@@ -104,14 +106,14 @@ MODEL(deque_refills_under_a_thief, preemptions(6)) {
 MODEL(run_queue_push_against_pop_and_theft, preemptions(6)) {
   RunQueue queue;
   Jobs jobs;
-  const auto run_batch = [](JobBatch batch) {
-    while (run_if_any(batch.pop())) {
+  const auto run_all = [](CountedJobQueue list) {
+    while (run_if_any(list.pop())) {
     }
   };
   queue.push(make(jobs[0]));
   in_parallel([&] { queue.push(make(jobs[1])); }, [&] { run_if_any(queue.pop()); },
-              [&] { run_batch(queue.steal()); });
-  run_batch(queue.take_all());
+              [&] { run_all(queue.steal()); });
+  run_all(queue.take_all());
   check_each_ran_once(jobs);
 }
 

@@ -1,6 +1,6 @@
 // In place of parker.cpp, thread_state.cpp, frame_cache.cpp and slab_heap.cpp of task/src.
-#include <cofuture/task/detail/parker.hpp>
-#include <cofuture/task/detail/thread_state.hpp>
+#include <cofuture/task/detail/base/parker.hpp>
+#include <cofuture/task/detail/sched/thread_state.hpp>
 
 namespace cofuture::detail {
 

@@ -1,5 +1,5 @@
 // WaiterStack alone. Each node is freed as soon as its owner may, so any later access is caught.
-#include <cofuture/task/detail/waiter_stack.hpp>
+#include <cofuture/task/detail/future/waiter_stack.hpp>
 #include <memory>
 
 #include "actor.hpp"
@@ -7,7 +7,7 @@
 namespace model {
 namespace {
 
-struct Occasion {
+struct Source {
   void happen() {
     outcome = 1;
     stack.close();
@@ -18,47 +18,47 @@ struct Occasion {
   int notified = 0;
 };
 
-class Node final : public Waiter {
+class Node final : public WaiterNode {
  public:
-  Node(Occasion& occasion, Mailbox& owner) : occasion_(occasion), owner_(owner) {}
+  Node(Source& source, Mailbox& owner) : source_(source), owner_(owner) {}
 
   void notify(bool /*happened*/) noexcept override {
-    turn = ++occasion_.notified;
+    order = ++source_.notified;
     owner_.put(this);
   }
 
-  int turn = 0;
+  int order = 0;
 
  private:
-  Occasion& occasion_;
+  Source& source_;
   Mailbox& owner_;
 };
 
 class Party {
  public:
-  explicit Party(Occasion& occasion) : occasion_(occasion) {}
+  explicit Party(Source& source) : source_(source) {}
 
-  /// Returns false if it came too late.
+  /// Joins the stack. Returns false if the stack is closed already.
   bool join() {
-    node_ = std::make_unique<Node>(occasion_, mailbox_);
-    if (!occasion_.stack.push(*node_)) {
-      CHECK(occasion_.outcome == 1);
+    node_ = std::make_unique<Node>(source_, mailbox_);
+    if (!source_.stack.push(*node_)) {
+      CHECK(source_.outcome == 1);
       node_.reset();
     }
     return node_ != nullptr;
   }
 
-  /// Returns its place among those notified.
+  /// Waits for the notification, and returns its position among the waiters that were notified.
   int await() {
     while (mailbox_.take() == nullptr) {
       sleep_on(&mailbox_);
     }
-    CHECK(occasion_.outcome == 1);
-    return std::exchange(node_, nullptr)->turn;
+    CHECK(source_.outcome == 1);
+    return std::exchange(node_, nullptr)->order;
   }
 
   void time_out() {
-    if (occasion_.stack.remove(*node_)) {
+    if (source_.stack.remove(*node_)) {
       node_.reset();
     } else {
       await();
@@ -78,57 +78,57 @@ class Party {
   }
 
  private:
-  Occasion& occasion_;
+  Source& source_;
   Mailbox mailbox_;
   std::unique_ptr<Node> node_;
 };
 
 MODEL(stack_close_against_two_pushes, exhaustive) {
-  Occasion occasion;
-  Party one(occasion);
-  Party other(occasion);
-  in_parallel([&] { occasion.happen(); }, [&] { one.join_and_await(); },
+  Source source;
+  Party one(source);
+  Party other(source);
+  in_parallel([&] { source.happen(); }, [&] { one.join_and_await(); },
               [&] { other.join_and_await(); });
 }
 
 MODEL(stack_close_against_push_and_removal, exhaustive) {
-  Occasion occasion;
-  Party party(occasion);
-  in_parallel([&] { occasion.happen(); }, [&] { party.join_and_time_out(); });
+  Source source;
+  Party party(source);
+  in_parallel([&] { source.happen(); }, [&] { party.join_and_time_out(); });
 }
 
 MODEL(stack_removal_against_push, exhaustive) {
-  Occasion occasion;
-  Party oldest(occasion);
-  Party leaver(occasion);
-  Party newest(occasion);
+  Source source;
+  Party oldest(source);
+  Party leaver(source);
+  Party newest(source);
   oldest.join();
   leaver.join();
   in_parallel([&] { leaver.time_out(); }, [&] { newest.join(); });
-  occasion.happen();
-  CHECK(oldest.await() == 1 && newest.await() == 2 && occasion.notified == 2);
+  source.happen();
+  CHECK(oldest.await() == 1 && newest.await() == 2 && source.notified == 2);
 }
 
 MODEL(stack_removal_against_removal, exhaustive) {
-  Occasion occasion;
-  std::array parties{Party(occasion), Party(occasion), Party(occasion)};
+  Source source;
+  std::array parties{Party(source), Party(source), Party(source)};
   for (Party& party : parties) {
     party.join();
   }
   const unsigned stays = choose(3);
   in_parallel([&] { parties[(stays + 1) % 3].time_out(); },
               [&] { parties[(stays + 2) % 3].time_out(); });
-  occasion.happen();
-  CHECK(parties[stays].await() == 1 && occasion.notified == 1);
+  source.happen();
+  CHECK(parties[stays].await() == 1 && source.notified == 1);
 }
 
 MODEL(stack_close_against_two_timeouts, preemptions(4)) {
-  Occasion occasion;
-  Party oldest(occasion);
-  Party one(occasion);
-  Party other(occasion);
+  Source source;
+  Party oldest(source);
+  Party one(source);
+  Party other(source);
   oldest.join();
-  in_parallel([&] { occasion.happen(); }, [&] { one.join_and_time_out(); },
+  in_parallel([&] { source.happen(); }, [&] { one.join_and_time_out(); },
               [&] { other.join_and_time_out(); });
   CHECK(oldest.await() == 1);
 }

@@ -1,14 +1,15 @@
-// Sleep and wake-up of the real workers, on fake loops. A job that blocks until another has run
-// turns a lost wake-up into a deadlock, since there is no monitor here to rescue anything.
+// How the real workers go to sleep and are woken, on fake loops. There is no monitor here to rescue
+// anything, so a job that blocks until another job has run turns a lost wake-up into a deadlock.
 #include <memory>
 #include <vector>
 
 #include "fake_loop.hpp"
-#include "worker_team.hpp"
+#include "scheduler/worker_team.hpp"
 
 namespace model {
 namespace {
 
+/// A job that calls `action`, and then opens `done`.
 template <std::invocable F>
 class Step final : public Job {
  public:
@@ -25,10 +26,11 @@ class Step final : public Job {
   F action_;
 };
 
-class Crew final : public Scheduler, TeamOwner {
+/// A team of workers, with the least that it needs of a runtime.
+class FakeRuntime final : public Scheduler, TeamOwner {
  public:
   /// The workers exit once `last` is open.
-  Crew(std::size_t workers, const Latch& last) : last_(last) {
+  FakeRuntime(std::size_t workers, const Latch& last) : last_(last) {
     std::vector<std::unique_ptr<EventLoop>> loops(workers);
     for (auto& loop : loops) {
       loop = std::make_unique<FakeLoop>();
@@ -39,9 +41,9 @@ class Crew final : public Scheduler, TeamOwner {
   void post(Job& job) noexcept override { team->post(job); }
   void work(std::size_t index) { team->worker(index).run(); }
 
-  /// As the monitor does before it parks.
-  bool may_doze() {
-    dormant_.store(true, seq_cst);
+  /// Does what the monitor does before it parks. Returns true if the monitor would park.
+  bool may_park() {
+    parked_.store(true, seq_cst);
     return team->idle().all_asleep();
   }
 
@@ -52,18 +54,18 @@ class Crew final : public Scheduler, TeamOwner {
   bool is_finished() noexcept override { return last_.is_open(); }
 
   void worker_woke() noexcept override {
-    if (dormant_.load(seq_cst)) {
+    if (parked_.load(seq_cst)) {
       monitor_woken.open();
     }
   }
 
   const Latch& last_;
-  Atomic<bool> dormant_{false};
+  Atomic<bool> parked_{false};
 };
 
 void fork(Job& job) { CHECK(thread_state().forks->fork(job)); }
 
-/// An execution here costs twenty times what others do.
+/// A small search, because an execution here costs twenty times as much as in other models.
 constexpr Search on_workers(int preemptions, unsigned stale_reads = 1) {
   return {.preemptions = preemptions, .stale_reads = stale_reads, .random_runs = 3000};
 }
@@ -71,12 +73,12 @@ constexpr Search on_workers(int preemptions, unsigned stale_reads = 1) {
 MODEL(worker_is_woken_and_freed_under_the_poster, on_workers(2)) {
   int message = 0;
   Step step([&] { CHECK(message == 1); });
-  Crew crew(1, step.done);
-  WorkerTeam& team = *crew.team;
+  FakeRuntime runtime(1, step.done);
+  WorkerTeam& team = *runtime.team;
   in_parallel(
       [&] {
-        crew.work(0);
-        crew.team.reset();
+        runtime.work(0);
+        runtime.team.reset();
       },
       [&] {
         message = 1;
@@ -91,9 +93,9 @@ MODEL(worker_is_woken_for_a_busy_ones_job, on_workers(1)) {
     forked ? fork(second) : Worker::current()->post(second);
     second.done.wait();
   });
-  Crew crew(2, first.done);
-  crew.post(first);
-  in_parallel([&] { crew.work(0); }, [&] { crew.work(1); });
+  FakeRuntime runtime(2, first.done);
+  runtime.post(first);
+  in_parallel([&] { runtime.work(0); }, [&] { runtime.work(1); });
 }
 
 MODEL(worker_is_woken_for_each_fork, on_workers(1)) {
@@ -105,51 +107,52 @@ MODEL(worker_is_woken_for_each_fork, on_workers(1)) {
     second.done.wait();
     third.done.wait();
   });
-  Crew crew(2, first.done);
-  crew.post(first);
-  in_parallel([&] { crew.work(0); }, [&] { crew.work(1); });
+  FakeRuntime runtime(2, first.done);
+  runtime.post(first);
+  in_parallel([&] { runtime.work(0); }, [&] { runtime.work(1); });
 }
 
 MODEL(worker_is_woken_for_each_outside_job, on_workers(1, 0)) {
   Step second([] {});
   Step first([&] { second.done.wait(); });
-  Crew crew(2, first.done);
-  in_parallel([&] { crew.work(0); }, [&] { crew.work(1); },
+  FakeRuntime runtime(2, first.done);
+  in_parallel([&] { runtime.work(0); }, [&] { runtime.work(1); },
               [&] {
-                crew.post(first);
-                crew.post(second);
+                runtime.post(first);
+                runtime.post(second);
               });
 }
 
 MODEL(worker_is_never_busy_behind_the_monitors_back, on_workers(2, 0)) {
   Latch decided;
-  Step hog([&] { decided.wait(); });
-  Crew crew(1, hog.done);
-  in_parallel([&] { crew.work(0); },
-              [&] {
-                crew.team->poke();  // So that it may also wake by itself.
-                crew.post(hog);
-              },
-              [&] {
-                if (crew.may_doze()) {
-                  crew.monitor_woken.wait();
-                }
-                decided.open();
-              });
+  Step long_job([&] { decided.wait(); });
+  FakeRuntime runtime(1, long_job.done);
+  in_parallel(
+      [&] { runtime.work(0); },
+      [&] {
+        runtime.team->recheck_finished();  // So that the worker may also wake without the job.
+        runtime.post(long_job);
+      },
+      [&] {
+        if (runtime.may_park()) {
+          runtime.monitor_woken.wait();
+        }
+        decided.open();
+      });
 }
 
 MODEL(workers_exit_when_told, on_workers(1)) {
   const Latch never_open;
-  Crew crew(2, never_open);
+  FakeRuntime runtime(2, never_open);
   int reason = 0;
   const auto work = [&](std::size_t index) {
-    crew.work(index);
+    runtime.work(index);
     CHECK(reason == 1);
   };
   in_parallel([&] { work(0); }, [&] { work(1); },
               [&] {
                 reason = 1;
-                crew.team->finish();
+                runtime.team->finish();
               });
 }
 

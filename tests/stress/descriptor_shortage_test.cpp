@@ -8,9 +8,9 @@
 #include <string>
 #include <system_error>
 
-#include "io/confinement.hpp"
-#include "io/connections.hpp"
-#include "io/spare_pipes.hpp"
+#include "io/support/confinement.hpp"
+#include "io/support/connections.hpp"
+#include "io/support/spare_pipes.hpp"
 #include "support/catch.hpp"
 
 using namespace cofuture;

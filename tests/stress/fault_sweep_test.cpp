@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "fault.hpp"
-#include "io/confinement.hpp"
-#include "io/connections.hpp"
-#include "io/system_failure.hpp"
+#include "io/support/confinement.hpp"
+#include "io/support/connections.hpp"
+#include "io/support/system_failure.hpp"
 #include "support/catch.hpp"
 
 using namespace cofuture;

@@ -7,7 +7,7 @@
 #include <optional>
 #include <thread>
 
-#include "io/confinement.hpp"
+#include "io/support/confinement.hpp"
 #include "random_world.hpp"
 #include "support/catch.hpp"
 
@@ -49,6 +49,27 @@ Task<> echo_in_pieces(UnixStream stream, Dice dice) {
   }
 }
 
+Task<int> count_leaves(int depth) {
+  if (depth == 0) {
+    co_return 1;
+  }
+  const auto [left, right] = co_await when_all(count_leaves(depth - 1), count_leaves(depth - 1));
+  co_return left + right;
+}
+
+/// A neighbour that never waits, so that the other tasks meet workers with full queues.
+Task<> keep_busy(World& world, Dice dice) {
+  const int depth = static_cast<int>(dice.below(8));
+  const bool polite = dice.one_in(2);
+  for (std::size_t rounds = dice.below(8192U >> depth); rounds > 0; --rounds) {
+    const int leaves = co_await count_leaves(depth);
+    world.expect(leaves == 1 << depth, "a normal result is a complete one");
+    if (polite) {
+      co_await yield();
+    }
+  }
+}
+
 RuntimeOptions random_options(Dice& dice) {
   return {.workers = 1 + dice.below(4),
           .pool = {.core_threads = 1 + dice.below(2)},
@@ -74,6 +95,9 @@ class Program {
 
   std::vector<std::string> run() {
     start_services();
+    for (std::size_t busy = dice_.one_in(2) ? dice_.below(6) : 0; busy > 0; --busy) {
+      world_.watch(runtime_->spawn(keep_busy(world_, dice_.split())));
+    }
     for (std::size_t moves = 8 + dice_.below(24); moves > 0; --moves) {
       make_a_move();
     }
@@ -166,7 +190,7 @@ class Program {
       world_.expect(entry.endings.get() == 1, "every future ends once");
     }
     world_.futures.clear();
-    world_.expect(world_.strays.get() == 0, "every step has ended");
+    world_.expect(world_.strays.running.get() == 0, "every step has ended");
     world_.expect(world_.in_transit.get() == 0, "every item that was sent is received once");
     world_.expect(world_.semaphore.try_acquire(World::permits), "every permit is back");
   }

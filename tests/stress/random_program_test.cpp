@@ -1,6 +1,6 @@
 #include "random_program.hpp"
 
-#include "io/confinement.hpp"
+#include "io/support/confinement.hpp"
 #include "support/catch.hpp"
 
 TEST_CASE("random programs end every future once and lose nothing", "[random]") {

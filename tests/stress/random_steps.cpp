@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <thread>
 
+#include "random_node.hpp"
 #include "random_world.hpp"
 
 namespace stress {
@@ -20,24 +21,6 @@ class Counted {
 
  private:
   Tally& tally_;
-};
-
-struct Node {
-  Task<Tracked> child() { return step(world, children, dice.split(), depth - 1); }
-
-  /// One that may outlive this node.
-  Task<Tracked> stray() { return step(world, world.strays, dice.split(), depth - 1); }
-
-  std::vector<Task<Tracked>> brood() {
-    std::vector<Task<Tracked>> tasks(1 + dice.below(4));
-    std::ranges::generate(tasks, [this] { return child(); });
-    return tasks;
-  }
-
-  World& world;
-  Dice dice;
-  int depth;
-  Tally children{};
 };
 
 char byte_at(std::size_t position) { return static_cast<char>(position % 251); }
@@ -126,18 +109,26 @@ Task<> in_sequence(Node& node) {
   }
 }
 
-Task<> all(Node& node) { co_await when_all(node.brood()); }
+Task<> all(Node& node) {
+  const auto results = co_await when_all(node.brood());
+  node.expect_complete(results.size());
+}
 
-Task<> any(Node& node) { co_await when_any(node.brood()); }
+Task<> any(Node& node) {
+  co_await when_any(node.brood());
+  node.expect_complete(1);
+}
 
 Task<> mixed(Node& node) {
   auto race = when_any(node.child(), sleep_for(24h));
   co_await when_all(std::move(race), node.child());
+  node.expect_complete(2);
 }
 
 Task<> limited(Node& node) {
   const auto span = node.dice.moment();
   co_await timeout(span, node.child());
+  node.expect_complete(1);
 }
 
 Task<> shielded(Node& node) { co_await shield(node.child()); }
@@ -178,33 +169,50 @@ Task<> through_a_thread(Node& node) {
   co_await future;
 }
 
-constexpr std::array leaves{pause,   maybe_throw, lock,     borrow, send,
-                            receive, choose,      converse, call,   visit_pool};
+constexpr std::array leaves{
+    pause,      maybe_throw,        lock, borrow, send, receive, choose, converse, call,
+    visit_pool, watch_for_interrupt};
 
-constexpr std::array branches{
-    in_sequence,     in_sequence, all,     all,     any,      mixed,
-    limited,         grouped,     spawned, spawned, shielded, visit_neighbour,
-    through_a_thread};
+constexpr std::array branches{in_sequence,
+                              in_sequence,
+                              all,
+                              all,
+                              any,
+                              mixed,
+                              limited,
+                              grouped,
+                              spawned,
+                              spawned,
+                              shielded,
+                              visit_neighbour,
+                              through_a_thread,
+                              nested,
+                              nested,
+                              whole_group,
+                              through_foreign_code};
 
 }  // namespace
 
-Task<Tracked> step(World& world, Tally& running, Dice dice, int depth) {
-  const Counted counted(running);
+Task<Tracked> step(World& world, Family& family, Dice dice, int depth) {
+  const Counted counted(family.running);
   Tracked result(world.census);
   const auto kind = depth == 0 || dice.one_in(6) ? leaves.at(dice.below(leaves.size()))
                                                  : branches.at(dice.below(branches.size()));
   Node node{world, dice, depth};
   std::exception_ptr error;
   try {
+    const bool interrupted = this_task::interrupted();
     co_await kind(node);
+    world.expect(!interrupted, "an interrupt is seen by the next await");
   } catch (...) {
     error = std::current_exception();
   }
-  world.expect(node.children.get() == 0, "no child outlives its combinator");
+  world.expect(node.children.running.get() == 0, "no child outlives its combinator");
   if (error) {
     world.judge(error);
     std::rethrow_exception(error);
   }
+  family.completed.add();
   co_return result;
 }
 

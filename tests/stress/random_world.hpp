@@ -49,6 +49,12 @@ class Tally {
   std::atomic<long> value_ = 0;
 };
 
+/// The steps that one owner started.
+struct Family {
+  Tally running;
+  Tally completed;  // Those that returned normally.
+};
+
 /// One end of a socket pair whose other end echoes.
 struct Line {
   cofuture::UnixStream stream;
@@ -70,7 +76,7 @@ struct World {
       : census(objects), inbox{Items(dice.below(3)), Items(0)}, outbox(dice.below(3)) {}
 
   /// Enters a future in the books, and lets the program cancel it at any moment.
-  template <cofuture::detail::FutureValue T>
+  template <cofuture::constraints::FutureValue T>
   cofuture::FutureTask<T> watch(cofuture::FutureTask<T> future) {
     const std::lock_guard lock(books);
     Watched& entry = futures.emplace_back();
@@ -104,7 +110,7 @@ struct World {
   bool locked = false;
   cofuture::Semaphore semaphore{permits};
   Tally lent;
-  Tally strays;  // The running steps that no other waits for.
+  Family strays;  // The steps that no other waits for.
 
   std::mutex books;  // Guards the two below.
   std::deque<Watched> futures;
@@ -114,8 +120,8 @@ struct World {
   cofuture::Runtime* neighbour = nullptr;
 };
 
-/// A random tree of tasks, at most `depth` deep, that ends by itself. It counts in `running`.
-cofuture::Task<support::Tracked> step(World& world, Tally& running, Dice dice, int depth);
+/// A random tree of tasks, at most `depth` deep, that ends by itself. It counts in `family`.
+cofuture::Task<support::Tracked> step(World& world, Family& family, Dice dice, int depth);
 
 /// Reads the echo of all that was written to `line`, and checks it.
 cofuture::Task<> catch_up(World& world, Line& line);

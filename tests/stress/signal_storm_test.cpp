@@ -9,7 +9,7 @@
 #include <string>
 #include <thread>
 
-#include "io/connections.hpp"
+#include "io/support/connections.hpp"
 #include "random_program.hpp"
 #include "support/catch.hpp"
 
