@@ -1,5 +1,6 @@
 // A TCP service whose handlers co_await work on the thread pool, while the main thread blocks in
-// get() on the very same futures. Then cancel() ends a read that waits in the kernel.
+// get() on the very same futures. Then cancel() ends a read that waits in the kernel. And where the
+// HTTP library is built, a request's timeout cancels its call to another service.
 #include <algorithm>
 #include <array>
 #include <chrono>
@@ -9,6 +10,9 @@
 #include <stop_token>
 #include <string>
 #include <vector>
+#ifdef WITH_HTTP
+#include <cofuture/http.hpp>
+#endif
 
 #include "common/flags.hpp"
 
@@ -101,6 +105,44 @@ void show_cancel(cofuture::Runtime& runtime, const SocketAddress& address) {
             << " in " << (std::chrono::steady_clock::now() - start) / 1us << " microseconds\n";
 }
 
+#ifdef WITH_HTTP
+void show_http_timeout(cofuture::Runtime& runtime) {
+  namespace http = cofuture::http;
+  auto listener = cofuture::TcpListener::bind("127.0.0.1:0");
+  auto upstream_listener = cofuture::TcpListener::bind("127.0.0.1:0");
+  const std::string url = "http://" + listener.local_address().to_string();
+  const std::string upstream_url = "http://" + upstream_listener.local_address().to_string();
+  const http::Client client;
+  const cofuture::Promise<> interrupted;
+
+  http::Router upstream;
+  upstream.get("/", [&](http::Request&) -> Task<http::Response> {
+    try {
+      co_await cofuture::sleep_for(1h);
+    } catch (const cofuture::InterruptedError&) {
+      interrupted.set_value();
+      throw;
+    }
+    co_return http::Response::text("an hour later");
+  });
+  http::Router front;
+  front.get("/", [&](http::Request&) { return client.get(upstream_url); });
+
+  std::stop_source stop;
+  const std::array servers{
+      runtime.spawn(http::serve(upstream_listener, upstream, {}, stop.get_token())),
+      runtime.spawn(http::serve(listener, front, {.request_timeout = 200ms}, stop.get_token()))};
+  std::cout << "an HTTP request with a timeout of 200 ms got "
+            << runtime.block_on(client.get(url)).status() << ", and its upstream call, which would "
+            << "take an hour, "
+            << (interrupted.future().wait_for(20s) ? "was cancelled" : "goes on") << '\n';
+  stop.request_stop();
+  for (const FutureTask<>& server : servers) {
+    server.get();
+  }
+}
+#endif
+
 void run(example::Flags& flags) {
   flags.finish();
   std::vector<FutureTask<std::size_t>> jobs;
@@ -120,6 +162,9 @@ void run(example::Flags& flags) {
 
   show_shared_futures(runtime, address, jobs);
   show_cancel(runtime, address);
+#ifdef WITH_HTTP
+  show_http_timeout(runtime);
+#endif
 
   stop.request_stop();
   server.get();

@@ -1,10 +1,25 @@
+with_http = declare_dependency(dependencies: cofuture_http_dep,
+  compile_args: (cofuture_http_dep.found() ? ['-DWITH_HTTP'] : []) +
+    (cofuture_tls_dep.found() ? ['-DWITH_TLS'] : []))
+
 foreach source : lists['examples/sources.txt']
-  examples += executable(fs.stem(source), source, dependencies: cofuture_dep)
+  examples += executable(fs.stem(source), source,
+    dependencies: [cofuture_dep, source == 'demo.cpp' ? with_http : []])
 endforeach
 
-boost = dependency('boost', version: '>= 1.81', required: false, include_type: 'system')
-if boost.found()
-  examples += executable('http_server', 'http_server.cpp', 'http/request_parser.cpp',
-    cpp_args: cofuture_tls_dep.found() ? ['-DWITH_TLS'] : [],
-    dependencies: [cofuture_dep, cofuture_tls_dep, boost])
+libcurl = dependency('libcurl', required: false, include_type: 'system')
+if libcurl.found()
+  examples += executable('curl_fetch', 'curl_fetch.cpp', dependencies: [cofuture_dep, libcurl])
+endif
+
+if cofuture_http_dep.found()
+  foreach name : ['http_server', 'http_client', 'chat_server']
+    examples += executable(name, name + '.cpp', dependencies: [cofuture_dep, with_http])
+  endforeach
+  json = dependency('nlohmann_json', required: false, include_type: 'system')
+  libpq = dependency('libpq', required: false, include_type: 'system')
+  if json.found() and libpq.found()
+    examples += executable('json_service', 'json_service.cpp',
+      dependencies: [cofuture_dep, with_http, json, libpq])
+  endif
 endif

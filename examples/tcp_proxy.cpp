@@ -1,5 +1,5 @@
 // A TCP proxy. The two directions end separately, so a client that has finished sending still gets
-// its answer, and a connection is idle only when both are.
+// its answer, and a connection is idle only when both directions are idle.
 #include <array>
 #include <atomic>
 #include <chrono>
@@ -52,7 +52,7 @@ Task<> proxy(TcpStream client, cofuture::SocketAddress upstream, std::chrono::mi
   client.set_no_delay();
   server.set_no_delay();
   Activity activity(Clock::now());
-  // A failure in one direction interrupts the other, and so does idleness both.
+  // A failure in one direction interrupts the other. An idle timeout interrupts both.
   co_await cofuture::when_any(
       cofuture::when_all(relay(client, server, activity), relay(server, client, activity)),
       until_idle(activity, idle));

@@ -14,7 +14,8 @@
 
 namespace example {
 
-/// Take each flag that the program knows, then call finish(). All throw std::invalid_argument.
+/// A parsed command line. Take each flag that the program knows, and then call finish(). Every call
+/// throws std::invalid_argument for bad input.
 class Flags {
  public:
   explicit Flags(std::span<char*> words) {

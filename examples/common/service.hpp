@@ -1,4 +1,4 @@
-// What the example servers share: their flags, their signals, and the call to serve().
+// What the servers share: their flags, their signals, and the call to serve().
 #pragma once
 
 #include <chrono>
@@ -12,6 +12,9 @@
 #include <string>
 #include <system_error>
 #include <utility>
+#ifdef WITH_HTTP
+#include <cofuture/http.hpp>
+#endif
 
 #include "flags.hpp"
 
@@ -31,22 +34,26 @@ inline std::chrono::milliseconds milliseconds_flag(Flags& flags, const std::stri
   return std::chrono::milliseconds(flags.number(name, otherwise, least, 1'000'000'000));
 }
 
-/// Peers that vanish or fall silent are everyday events, and would flood a log.
+/// Logs why a connection failed. Peers that vanish or fall silent are left out: they are everyday
+/// events, and would flood the log.
 inline void log_failure(std::exception_ptr error) {
   try {
-    std::rethrow_exception(std::move(error));
+    std::rethrow_exception(error);
   } catch (const cofuture::TimeoutError&) {
     return;
   } catch (const std::system_error& failure) {
     if (failure.code() != std::errc::connection_reset && failure.code() != std::errc::broken_pipe) {
-      std::cerr << std::string(failure.what()) + '\n';
+      std::cerr << std::string(failure.what()) + '\n' + cofuture::backtrace_of(error);
     }
+  } catch (const std::exception& failure) {
+    std::cerr << std::string(failure.what()) + '\n' + cofuture::backtrace_of(error);
   }
 }
 
+/// A runtime that serves one listener until a signal stops it.
 class Service {
  public:
-  /// Takes the last of the flags.
+  /// Reads the shared flags and refuses any that are left, so take your own flags first.
   explicit Service(Flags& flags)
       : address_(flags.text("--listen", "127.0.0.1:8080")),
         options_{.max_connections = flags.number("--max-connections", 10'000, 1, 100'000'000),
@@ -61,10 +68,29 @@ class Service {
   /// Returns when a signal has stopped the server, and every connection has ended.
   template <std::move_constructible Handler>
   void run(Handler handler) {
+    wait_for(cofuture::serve(listen(), std::move(handler), options_, stop_.get_token()));
+  }
+
+#ifdef WITH_HTTP
+  /// As the other run(), for HTTP. A TlsServer may follow, for HTTPS.
+  void run(const cofuture::http::Router& routes, cofuture::http::ServerOptions options,
+           const std::same_as<cofuture::TlsServer> auto&... tls) {
+    options.max_connections = options_.max_connections;
+    options.grace_period = options_.grace_period;
+    options.on_error = options_.on_error;
+    wait_for(cofuture::http::serve(listen(), tls..., routes, options, stop_.get_token()));
+  }
+#endif
+
+ private:
+  cofuture::TcpListener listen() const {
     auto listener = cofuture::TcpListener::bind(address_);
     std::cout << "listening on " << listener.local_address() << '\n' << std::flush;
-    const auto server = runtime_.spawn(
-        cofuture::serve(std::move(listener), std::move(handler), options_, stop_.get_token()));
+    return listener;
+  }
+
+  void wait_for(cofuture::Task<> serving) {
+    const auto server = runtime_.spawn(std::move(serving));
     runtime_.spawn(follow_signals(server));
     server.stopped().get();
     if (!server.is_cancelled()) {
@@ -73,7 +99,6 @@ class Service {
     std::cout << "stopped\n";
   }
 
- private:
   static cofuture::RuntimeOptions runtime_options(Flags& flags) {
     const std::size_t workers = flags.number("--workers", 0, 1, 1024);
     return {.workers = workers != 0 ? std::optional(workers) : std::nullopt};

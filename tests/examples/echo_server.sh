@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# echo_server against socat, and the signals that all the example servers share.
+# echo_server against socat, and its signals.
 
 # shellcheck source=tests/examples/lib/common.sh
 source "$(dirname "$0")/lib/common.sh"

@@ -13,7 +13,7 @@ plain='GET / HTTP/1.1\r\nHost: test\r\n\r\n'
 
 start http_server --max-body 100000 --grace-ms 600000
 expect "the first page" $'Hello, world!\n200' "$(get '/?query' -w '%{http_code}')"
-expect "HEAD" $'*Content-Length: 14\r\n\r' "$(raw 'HEAD / HTTP/1.1\r\n\r\n')"
+expect "HEAD" $'*Content-Length: 14\r\n\r' "$(raw 'HEAD / HTTP/1.1\r\nHost: test\r\n\r\n')"
 expect "another page" 404 "$(status_of /missing)"
 expect "another method" 405 "$(status_of / -X DELETE)"
 expect "a blocking callable" "A row*" "$(get /blocking)"
@@ -25,12 +25,14 @@ expect "overlapping requests" 16 "$(grep -c '^Report [0-9]*$' <<<"$reports")"
 expect "that share a report" "Report 1*" "$(sort <<<"$reports" | uniq -d)"
 expect "a later request" "Report !(1)" "$(get /shared)"
 
+# This client keeps its side open, since a hang-up would stop the slow handler.
 expect "pipelining, in order" "*A row*Not found*Hello*" \
-  "$(raw "${plain/\//\/blocking}" "${plain/\//\/missing}" "$plain")"
+  "$(printf '%b' "${plain/\//\/blocking}" "${plain/\//\/missing}" "${plain/Host/Connection: close\\r\\nHost}" |
+    timeout 120 socat -t 120 - "TCP:$address,shut-none")"
 expect "a long pipeline" 5000 \
   "$(for _ in {1..5000}; do printf '%b' "$plain"; done | exchange | grep -c '^Hello')"
 expect "a request in single bytes" "*200 OK*abc" \
-  "$(printf 'POST /echo HTTP/1.1\r\nA: b\r\nContent-Length: 3\r\n\r\nabc' |
+  "$(printf 'POST /echo HTTP/1.1\r\nHost: b\r\nContent-Length: 3\r\n\r\nabc' |
     timeout 60 socat -b 1 -t 60 - "TCP:$address,nodelay")"
 
 head -c 100000 /dev/urandom >body
@@ -47,11 +49,11 @@ expect "too many fields" "HTTP/1.1 431*" \
   "$({ printf 'GET / HTTP/1.1\r\n' && printf 'A: %d\r\n' {1..5000}; } | exchange)"
 expect "no HTTP" "*200 OK*400 Bad Request*Connection: close*" "$(raw "$plain" 'what?\r\n\r\n')"
 expect "an unknown framing" "HTTP/1.1 400*" \
-  "$(raw 'POST /echo HTTP/1.1\r\nTransfer-Encoding: gzip\r\n\r\n')"
+  "$(raw 'POST /echo HTTP/1.1\r\nHost: test\r\nTransfer-Encoding: gzip\r\n\r\n')"
 
 # A stop closes the connection that rests, and lets the other finish its request.
 connect
-printf '%b' "$plain" 'POST /echo HTTP/1.1\r\nContent-Length: 4\r\n\r\nha' >first_half
+printf '%b' "$plain" 'POST /echo HTTP/1.1\r\nHost: test\r\nContent-Length: 4\r\n\r\nha' >first_half
 cat first_half >&3
 read -r -t 60 _ <&3
 exec 4<&3
@@ -66,10 +68,11 @@ expect "a request under way at a stop" "*Connection: close*half<end>" "$(rest)"
 expect_clean_exit
 expect "errors logged for the closed connection" 0 "$(grep -ciE 'canceled|bad file' server.log)"
 
-start http_server --idle-ms 200
+start http_server --idle-ms 200 --timeout-ms 50
+expect "a handler that takes too long" 504 "$(status_of /never)"
 connect
 expect "a silent client" "<end>" "$(rest)"
 connect
 printf 'GET / HT' >&3
-expect "a client that stalls" "<end>" "$(rest)"
+expect "a client that stalls" "HTTP/1.1 408*<end>" "$(rest)"
 stop INT

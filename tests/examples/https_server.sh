@@ -5,20 +5,18 @@
 source "$(dirname "$0")/lib/common.sh"
 need "$examples/http_server" curl openssl socat
 
-refusal=$("$examples/http_server" --listen 127.0.0.1:0 --cert missing.pem 2>&1) &&
-  fail "a missing certificate was accepted"
-[[ $refusal != *"was not built"* ]] || need cofuture::tls
-expect "a missing certificate" "error: *'missing.pem'*No such file*" "$refusal"
+has_tls || need cofuture::tls
+expect "a missing certificate" "error: *'missing.pem'*No such file*" \
+  "$("$examples/http_server" --listen 127.0.0.1:0 --cert missing.pem 2>&1)"
 
-openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=test \
-  -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem 2>openssl.log
+make_certificate
 start http_server --cert cert.pem --key key.pem
 
 get() { curl -qsS --max-time 60 --cacert cert.pem "${@:2}" "https://$address$1"; }
 
 # It fails if the server ends the connection without its closing message.
 s_client() {
-  printf 'GET / HTTP/1.1\r\nConnection: close\r\n\r\n' |
+  printf 'GET / HTTP/1.1\r\nHost: test\r\nConnection: close\r\n\r\n' |
     timeout 60 openssl s_client -connect "$address" -CAfile cert.pem -verify_return_error \
       -alpn h2,http/1.1 -ign_eof "$@" 2>&1 && echo "<clean>"
 }

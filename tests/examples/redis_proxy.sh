@@ -5,18 +5,8 @@
 source "$(dirname "$0")/lib/common.sh"
 need redis-server redis-cli redis-benchmark
 
-# Redis cannot pick a port, so try some below those that the kernel hands out.
-port=
-for _ in {1..20}; do
-  candidate=$((20000 + RANDOM % 10000))
-  redis-server --bind 127.0.0.1 --port "$candidate" --save '' >redis.log 2>&1 &
-  redis=$!
-  if await_line redis.log 'Ready to accept connections' "$redis"; then
-    port=$candidate
-    break
-  fi
-done
-[[ -n $port ]] || fail "redis-server did not start"
+run_redis() { exec redis-server --bind 127.0.0.1 --port "$1" --save ''; }
+start_on_a_free_port run_redis peer.log 'Ready to accept connections'
 
 start tcp_proxy --upstream "127.0.0.1:$port"
 proxy=(-h 127.0.0.1 -p "${address#*:}")
@@ -32,8 +22,8 @@ for pipeline in 1 20; do
 done
 expect "every INCR arrived once" 20000 "$(cli get count)"
 
-kill "$redis"
-wait "$redis"
+kill "$peer"
+wait "$peer"
 [[ $(cli ping 2>&1) != PONG ]] || fail "an answer with no server behind the proxy"
 await_line server.log "127.0.0.1:$port.*refused" "$server" || fail "a refusal ended the proxy"
 stop TERM

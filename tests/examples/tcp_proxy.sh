@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# tcp_proxy's half-close and idle timeout, with socat on both sides.
+# tcp_proxy's half-close, idle timeout and signals, with socat on both sides.
 
 # shellcheck source=tests/examples/lib/common.sh
 source "$(dirname "$0")/lib/common.sh"
@@ -21,3 +21,13 @@ drip() { for _ in {1..30}; do printf x && sleep 0.1; done; }
 expect "traffic one way, for longer than the limit" "* 30" "$(drip | exchange)"
 expect "an idle connection" "<end>" "$(rest)"
 stop TERM
+
+# The signals of examples/common, which http_server shares. The server accepts clients in order, so
+# once the second client has its answer, the first is being served.
+start tcp_proxy --upstream "$upstream" --grace-ms 600000
+connect
+expect "a second client" "* 1" "$(printf x | exchange)"
+signal_and_await USR1 'tcp_proxy\.cpp'
+signal_and_await TERM '^stopping$'
+stop TERM
+expect "after a second signal" "<end>" "$(rest)"

@@ -6,7 +6,9 @@ set -euo pipefail
 shopt -s extglob
 examples=${COFUTURE_EXAMPLES_DIR:?set it to the folder of the built examples}
 examples=$(realpath "$examples")
-PATH=$PATH:$(realpath -m "$(dirname "${BASH_SOURCE[0]}")/../../../build/tools/usr/bin")
+helpers=$(realpath "$(dirname "${BASH_SOURCE[0]}")")
+tools=$helpers/../../../build/tools # Where CI unpacks the servers of other projects.
+PATH=$PATH:$tools/usr/bin:$tools/usr/sbin:/usr/sbin
 export no_proxy='*'
 
 folder=$(mktemp -d)
@@ -38,6 +40,24 @@ need() {
   done
 }
 
+# python SCRIPT [ARG...]: runs a script of this folder on Debian's Python, which has its packages.
+python() { timeout 300 /usr/bin/python3 -B "$helpers/$1" "${@:2}"; }
+
+need_websockets() {
+  /usr/bin/python3 -c 'import websockets' 2>/dev/null || need python3-websockets
+}
+
+# Writes cert.pem and key.pem, for 127.0.0.1.
+make_certificate() {
+  openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=test \
+    -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem 2>openssl.log
+}
+
+# Whether the examples were built with cofuture::tls.
+has_tls() {
+  [[ $("$examples/http_server" --listen 127.0.0.1:0 --cert missing.pem 2>&1) != *"was not built"* ]]
+}
+
 # expect WHAT PATTERN TEXT: the whole text matches the shell pattern.
 expect() {
   # shellcheck disable=SC2053 # It is meant as a pattern.
@@ -56,6 +76,19 @@ await_line() {
     ((SECONDS < deadline)) || fail "$1 has no line like '$2'"
     sleep 0.02
   done
+}
+
+# start_on_a_free_port FUNCTION FILE REGEX: for a server that cannot pick a port. It tries some below
+# those that the kernel hands out, until `FUNCTION PORT` writes such a line. Sets `port` and `peer`.
+start_on_a_free_port() {
+  for _ in {1..20}; do
+    port=$((20000 + RANDOM % 10000))
+    rm -f "$2"
+    "$1" "$port" >peer.log 2>&1 &
+    peer=$!
+    ! await_line "$2" "$3" "$peer" || return 0
+  done
+  fail "$1 failed on every port"
 }
 
 # start EXAMPLE [FLAG...]: sets `server` to its process id, and `address`.
