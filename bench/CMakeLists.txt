@@ -18,10 +18,12 @@ target_include_directories(bench_harness PRIVATE .)
 target_link_libraries(bench_harness PUBLIC benchmark::benchmark)
 
 # A program for each area, so that tuning one workload recompiles one file.
-foreach(area combinator coroutine future io rescue scale)
+foreach(area cancel combinator coroutine future io rescue scale sim)
   cofuture_add_bench_program(bench_${area} cases/${area}_cases.cpp bench_harness cofuture::cofuture)
 endforeach()
 cofuture_add_bench_program(bench_echo_server echo/server.cpp cofuture::cofuture)
 cofuture_add_bench_program(bench_echo_load echo/load.cpp PkgConfig::cofuture_liburing)
+cofuture_add_bench_program(bench_mixed_load echo/mixed_load.cpp PkgConfig::cofuture_liburing)
+cofuture_add_bench_program(bench_counted counted/steps.cpp cofuture::cofuture)
 
 add_subdirectory(peers EXCLUDE_FROM_ALL)

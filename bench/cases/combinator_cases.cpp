@@ -1,9 +1,13 @@
 // Channels and fork-join.
+#include <numeric>
 #include <optional>
+#include <utility>
+#include <vector>
 
 #include <cofuture/cofuture.hpp>
 
 #include "cases/harness.hpp"
+#include "common/trees.hpp"
 
 namespace bench {
 namespace {
@@ -57,6 +61,53 @@ void fib(benchmark::State& state) {
           [&] { require(runtime.block_on(fork_fib(n)) == fibonacci(n), "fib is wrong"); });
 }
 BENCHMARK(fib)->Apply(in_batches);
+
+Task<Count> fork_skynet(Count first, Count leaves) {
+  if (leaves == 1) {
+    co_return first;
+  }
+  const Count share = leaves / skynet_width;
+  std::vector<Task<Count>> children;
+  children.reserve(skynet_width);
+  for (Count i = 0; i < skynet_width; ++i) {
+    children.push_back(fork_skynet(first + i * share, share));
+  }
+  const std::vector<Count> sums = co_await cofuture::when_all(std::move(children));
+  co_return std::accumulate(sums.begin(), sums.end(), Count{0});
+}
+
+void skynet(benchmark::State& state) {
+  const Count leaves = skynet_leaves(batch_size(6));
+  Runtime runtime({.workers = worker_count()});
+  measure(state, leaves, [&] { require_sum(runtime.block_on(fork_skynet(0, leaves)), leaves); });
+}
+BENCHMARK(skynet)->Apply(in_batches);
+
+Task<Count> fork_queens(Count size, Count row, Board board) {
+  if (row == size) {
+    co_return 1U;
+  }
+  std::vector<Task<Count>> children;
+  for (Count column = 0; column < size; ++column) {
+    if (is_safe(board, row, column)) {
+      board[row] = static_cast<signed char>(column);
+      children.reserve(size);
+      children.push_back(fork_queens(size, row + 1, board));
+    }
+  }
+  const std::vector<Count> found = co_await cofuture::when_all(std::move(children));
+  co_return std::accumulate(found.begin(), found.end(), Count{0});
+}
+
+void nqueens(benchmark::State& state) {
+  const Count size = batch_size(12);
+  const Count solutions = queens_solutions.at(size);
+  Runtime runtime({.workers = worker_count()});
+  measure(state, solutions, [&] {
+    require(runtime.block_on(fork_queens(size, 0, {})) == solutions, "nqueens is wrong");
+  });
+}
+BENCHMARK(nqueens)->Apply(in_batches);
 
 }  // namespace
 }  // namespace bench

@@ -1,4 +1,4 @@
-// A round trip over loopback, and reads of a file that is in the page cache, one at a time.
+// A round trip over loopback, and reads and sends of a file that is in the page cache.
 #include <array>
 #include <utility>
 #include <vector>
@@ -7,6 +7,7 @@
 
 #include "cases/harness.hpp"
 #include "common/block_file.hpp"
+#include "common/drained_socket.hpp"
 
 namespace bench {
 namespace {
@@ -87,6 +88,23 @@ void file_read_at(benchmark::State& state) {
   measure(state, blocks, [&] { runtime.block_on(read_scattered(source, blocks)); });
 }
 BENCHMARK(file_read_at)->Apply(in_batches);
+
+Task<void> send_whole(const BlockFile& source, int socket) {
+  TcpStream stream = TcpStream::adopt(socket);
+  auto file = co_await File::open(source.path());
+  co_await cofuture::send_file(stream, file);
+}
+
+void send_file(benchmark::State& state) {
+  const Count blocks = batch_size(128);
+  const BlockFile source(blocks, sent_block_size);
+  Runtime runtime({.workers = worker_count()});
+  measure(state, blocks, [&] {
+    const DrainedSocket socket(blocks * sent_block_size);
+    runtime.block_on(send_whole(source, socket.fd()));
+  });
+}
+BENCHMARK(send_file)->Apply(in_batches);
 
 }  // namespace
 }  // namespace bench

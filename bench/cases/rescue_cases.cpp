@@ -1,4 +1,4 @@
-// How late a hogged worker's timers, sockets and ready tasks are served while another is free.
+// How late a worker's timers, sockets and ready tasks are served while one task holds the worker.
 #include <algorithm>
 #include <array>
 #include <chrono>

@@ -16,6 +16,11 @@ using Count = std::uint64_t;
 
 inline constexpr std::chrono::milliseconds pace{1};
 
+/// A "hogged" echo server holds its worker this long for a message that begins with one of these.
+inline constexpr std::chrono::milliseconds hog_span{2};
+inline constexpr char hog_that_blocks = 'B';
+inline constexpr char hog_that_computes = 'C';
+
 /// Ends the process unless `holds`, so that a wrong run never yields a figure.
 inline void require(bool holds, const char* otherwise) {
   if (!holds) [[unlikely]] {

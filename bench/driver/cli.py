@@ -19,7 +19,7 @@ from pathlib import Path
 from . import chart, report
 from .model import Command, Failure, Unavailable, Workload
 from .process import CPUS, raise_descriptor_limit
-from .programs import ROOT, Programs
+from .programs import DEBIAN_CRATES, ROOT, Programs
 from .rounds import Result, run_rounds
 from .workloads import Catalogue
 
@@ -41,8 +41,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--rounds", type=_positive, default=5, help="samples of each side (default: 5)")
     add("--compiler", default="g++", help="for cofuture and the C++ peers (default: g++)")
     add("--build-dir", type=Path, default=ROOT / "build" / "bench", help="default: build/bench")
+    add("--crates", type=Path, default=DEBIAN_CRATES, help="a folder with Tokio's crates, unpacked")
     add("--jobs", type=_positive, default=len(CPUS), help="compilers to run at once")
-    add("--smoke", action="store_true", help="only check that it all runs: tiny sizes, one round")
+    add("--smoke", action="store_true", help="only check that it all runs: -O0, tiny, one round")
     add("--check", action="store_true", help="fail unless every bound is seen to hold")
     add("--markdown", type=Path, metavar="FILE", help="update the compiler's tables in FILE")
     add("--chart", type=Path, metavar="FILE", help="draw the bounded workloads as SVG")
@@ -95,7 +96,8 @@ def _update(path: Path, name: str, lines: Iterable[str]) -> None:
 
 
 def _measure(options: argparse.Namespace, groups: Groups) -> int:
-    programs = Programs(options.build_dir.resolve(), options.compiler, options.jobs)
+    build_dir, crates = options.build_dir.resolve(), options.crates.resolve()
+    programs = Programs(build_dir, options.compiler, options.jobs, options.smoke, crates)
     commands, absent = _provide(programs, groups)
     versions = filter(None, map(programs.version, commands))
     setting = report.machine([programs.compiler_version(), *versions])
@@ -115,8 +117,8 @@ def _measure(options: argparse.Namespace, groups: Groups) -> int:
     if not options.smoke:
         print("", *report.summary(results), sep="\n")
     if options.markdown:
-        tables = report.markdown(by_group, setting)
-        _update(options.markdown, Path(options.compiler).name, tables)
+        compiler = Path(options.compiler).name
+        _update(options.markdown, compiler, report.markdown(by_group, setting))
     if options.chart:
         _write(options.chart, chart.svg(results))
 

@@ -34,6 +34,8 @@ class Metric:
     label: str
     unit: str
     more_is_better: bool = False
+    published: bool = True
+    """Whether the manual's tables have it."""
 
 
 @dataclass(frozen=True)

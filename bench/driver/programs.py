@@ -15,10 +15,13 @@ ROOT = Path(__file__).resolve().parents[2]
 PEERS = ROOT / "bench" / "peers"
 DEBIAN_CRATES = Path("/usr/share/cargo/registry")
 FLAGS = "-O2 -g1 -DNDEBUG"
+SMOKE_FLAGS = "-O0 -DNDEBUG"
 BUILD_TIMEOUT = 1800
 
 OPTIONAL_TARGETS = {
     "peer_asio": "Boost 1.81 or later is not installed (libboost1.81-dev)",
+    "http_server": "Boost 1.81 or later is not installed (libboost1.81-dev)",
+    "peer_h2o": "h2o is not installed (libh2o-evloop-dev)",
     "peer_tbb": "oneTBB is not installed (libtbb-dev)",
 }
 
@@ -41,9 +44,13 @@ def _macro(compiler: str, header: str, name: str) -> str:
 
 
 class Programs:
-    def __init__(self, build_dir: Path, compiler: str, jobs: int) -> None:
+    def __init__(
+        self, build_dir: Path, compiler: str, jobs: int, smoke: bool, crates: Path
+    ) -> None:
+        self._crates = crates
         self._dir = build_dir
-        self._cmake_dir = build_dir / Path(compiler).name
+        self._flags = SMOKE_FLAGS if smoke else FLAGS
+        self._cmake_dir = build_dir / (Path(compiler).name + ("-smoke" if smoke else ""))
         self._compiler = compiler
         self._jobs = str(jobs)
         self._executables = self._configure()
@@ -57,13 +64,15 @@ class Programs:
                 return self._build_tokio()
             case "nginx":
                 return [_tool("nginx", "nginx-light")]
-            case "wrk":
-                return [_tool("wrk", "wrk")]
+            case "go":
+                return self._build_go()
+            case "openssl" | "valgrind" | "wrk":
+                return [_tool(name, name)]
             case _:
                 return self._build_target(name)
 
     def compiler_version(self) -> str:
-        return f"{_first_line([self._compiler, '--version'])} at -O2"
+        return f"{_first_line([self._compiler, '--version'])} at {self._flags.split()[0]}"
 
     def version(self, name: str) -> str | None:
         """What a reader needs to know of a program that `provide` gave, if anything."""
@@ -74,6 +83,8 @@ class Programs:
                 lock = (self._dir / "tokio" / "Cargo.lock").read_text()
                 release = re.findall(r'name = "tokio"\nversion = "(.*)"', lock)[0]
                 return f"Tokio {release} on rustc {_first_line(['rustc', '-V']).split()[1]}"
+            case "go":
+                return f"Go {run(['go', 'env', 'GOVERSION']).strip().removeprefix('go')}"
             case "peer_asio":
                 release = _macro(self._compiler, "boost/version.hpp", "BOOST_LIB_VERSION")
                 return f"Boost {release.replace('_', '.')}"
@@ -83,6 +94,8 @@ class Programs:
                     for part in ("MAJOR", "MINOR")
                 )
                 return f"oneTBB {major}.{minor}"
+            case "peer_h2o":
+                return f"h2o {_macro(self._compiler, 'h2o/version.h', 'H2O_VERSION')}"
             case "nginx":  # It prints its version on stderr.
                 return run(["sh", "-c", '"$0" -v 2>&1', *self.provide(name)]).split()[2]
             case _:
@@ -96,7 +109,7 @@ class Programs:
         settings = {
             "CMAKE_BUILD_TYPE": "Release",
             "CMAKE_CXX_COMPILER": self._compiler,
-            "CMAKE_CXX_FLAGS_RELEASE": FLAGS,
+            "CMAKE_CXX_FLAGS_RELEASE": self._flags,
             "COFUTURE_BUILD_BENCHMARKS": "ON",
             "COFUTURE_BUILD_EXAMPLES": "ON",
             "COFUTURE_BUILD_TESTS": "OFF",
@@ -136,17 +149,24 @@ class Programs:
         # The default heap: a larger one would still be faulting its pages in while it is timed.
         return [java, "-cp", str(classes), "JdkPeer"]
 
+    def _build_go(self) -> Command:
+        built = self._dir / "go" / "net_http"
+        build = [_tool("go", "golang-go"), "build", "-o", str(built), str(PEERS / "net_http.go")]
+        run(build, timeout=BUILD_TIMEOUT)
+        return [str(built)]
+
     def _build_tokio(self) -> Command:
         cargo = _tool("cargo", "cargo")
-        if not any(DEBIAN_CRATES.glob("tokio-1*")):
+        if not any(self._crates.glob("tokio-1*")):
             raise Unavailable("Tokio is not installed (librust-tokio-dev)")
         # Cargo writes its lock file beside the manifest, so it gets a copy of the crate.
         crate = self._dir / "tokio"
         shutil.copytree(PEERS / "tokio", crate, dirs_exist_ok=True)
+        (crate / "Cargo.lock").unlink(missing_ok=True)  # It may be of other crates.
         (crate / ".cargo").mkdir(exist_ok=True)
         (crate / ".cargo" / "config.toml").write_text(
             '[source.crates-io]\nreplace-with = "debian"\n'
-            f'[source.debian]\ndirectory = "{DEBIAN_CRATES}"\n'
+            f'[source.debian]\ndirectory = "{self._crates}"\n'
         )
         build = [cargo, "build", "--release", "--offline", "--target-dir=target", "-j", self._jobs]
         run(build, cwd=crate, timeout=BUILD_TIMEOUT)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import median
@@ -11,6 +12,8 @@ from statistics import median
 from .model import OURS, Metric
 from .process import CPUS
 from .rounds import Result
+
+PAGE_WIDTH = 100
 
 
 def number(value: float) -> str:
@@ -75,14 +78,15 @@ def _comparison(result: Result, side: str, metric: Metric) -> str:
     if ratio is None:
         return ""
     beaten = round(ratio, 2) < 1 if metric.more_is_better else round(ratio, 2) > 1
-    return f" ({ratio:.2f} ×{', **ahead**' if beaten and result.ours == OURS else ''})"
+    is_peer = result.ours == OURS and not side.startswith(OURS)
+    return f" ({ratio:.2f} ×{', **ahead**' if beaten and is_peer else ''})"
 
 
 def _markdown_rows(result: Result) -> Iterator[str]:
     workload = result.workload
-    for metric in workload.metrics:
+    for metric in (metric for metric in workload.metrics if metric.published):
         figures = {
-            side: f"{number(median(result.values(side, metric)))} {metric.unit}"
+            side: f"{number(median(result.values(side, metric)))} {metric.unit}".rstrip()
             for side in result.samples
         }
         ours = figures.pop(result.ours)
@@ -92,20 +96,18 @@ def _markdown_rows(result: Result) -> Iterator[str]:
             f"{side}: {figure}{_comparison(result, side, metric)}"
             for side, figure in figures.items()
         ]
-        first = metric == workload.metrics[0]
-        title, verdict = (workload.title, _verdict(result)) if first else ("", "")
-        yield f"| {title} | {metric.label} | {ours} | {'<br>'.join(others)} | {verdict} |"
+        title = workload.title if metric == workload.metrics[0] else ""
+        yield f"| {title} | {metric.label} | {ours} | {'<br>'.join(others)} |"
 
 
 def markdown(groups: Mapping[str, Sequence[Result]], setting: str) -> Iterator[str]:
-    yield f"Measured on {setting}."
-    yield "Figures are medians. A ratio is cofuture's figure over the other, round by round."
-    yield "**Ahead** marks a peer that did better than cofuture."
+    """One compiler's table. It is for users, so it has the ratios and no bounds."""
+    yield textwrap.fill(f"Measured on {setting}.", PAGE_WIDTH, break_on_hyphens=False)
+    yield "\n| Workload | Measure | cofuture | Beside it (ratio) |"
+    yield "|---|---|---|---|"
     for group, results in groups.items():
         measured = [result for result in results if result.ours in result.samples]
         if measured:
-            yield f"\n### {group.capitalize()}\n"
-            yield "| Workload | Measure | cofuture | Beside it (ratio) | Bound |"
-            yield "|---|---|---|---|---|"
+            yield f"| **{group.capitalize()}** | | | |"
         for result in measured:
             yield from _markdown_rows(result)

@@ -1,25 +1,19 @@
-"""Sides that are servers on loopback, measured from outside by the CPU time that they use."""
+"""Sides that are echo servers on loopback, measured from outside by the CPU time that they use."""
 
 from __future__ import annotations
 
-import http.client
-import re
 import socket
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
-from .model import OURS, Commands, Failure, Sample, Side
-from .process import CPUS, START_TIMEOUT, Server, run, run_for_json, serving
-from .programs import PEERS
+from .model import Commands, Failure, Sample, Side
+from .process import CPUS, START_TIMEOUT, Server, run_for_json, serving
 
 LOOPBACK = "127.0.0.1"
 SERVER_CPU = CPUS[:1]
 LOAD_CPU = CPUS[-1:]
-HTTP_REPLY = b"Hello, world!\n"
 
 
 @dataclass(frozen=True)
@@ -27,13 +21,15 @@ class EchoServer:
     name: str
     program: str
     backend: str | None = None
+    mode: str = "echo"
+    """As in echo/server.cpp."""
 
     @contextmanager
     def started(
         self, commands: Commands, workers: int, buffer_size: int
     ) -> Iterator[tuple[Server, int]]:
         """One worker gets a core of its own; more share two, however many the machine has."""
-        command = [*commands[self.program], "echo", str(workers), str(buffer_size)]
+        command = [*commands[self.program], self.mode, str(workers), str(buffer_size)]
         env = {"COFUTURE_BACKEND": self.backend} if self.backend else {}
         with serving(command, SERVER_CPU if workers == 1 else CPUS[:2], env) as server:
             yield server, server.announced_port()
@@ -59,6 +55,17 @@ class EchoLoad:
         return Side(echo.name, (echo.program, "bench_echo_load"), sample)
 
 
+def hogged(echo: EchoServer, hog: str, milliseconds: int) -> Side:
+    """Two workers under light requests, and heavy ones whose handler "blocks" or "computes"."""
+
+    def sample(commands: Commands) -> Sample:
+        with replace(echo, mode="hogged_echo").started(commands, 2, 1024) as (_, port):
+            load = [*commands["bench_mixed_load"], str(port), hog, str(milliseconds)]
+            return run_for_json(load, cpus=CPUS[-2:])
+
+    return Side(echo.name, (echo.program, "bench_mixed_load"), sample)
+
+
 def idle(echo: EchoServer, workers: int, milliseconds: int) -> Side:
     """A server that has answered once, and holds the connection open."""
 
@@ -77,54 +84,3 @@ def idle(echo: EchoServer, workers: int, milliseconds: int) -> Side:
             return {"cpu_percent": 100 * cpu / (time.monotonic_ns() - start)}
 
     return Side(echo.name, (echo.program,), sample)
-
-
-def _check_reply(port: int) -> None:
-    with closing(http.client.HTTPConnection(LOOPBACK, port, timeout=START_TIMEOUT)) as client:
-        client.request("GET", "/")
-        reply = client.getresponse()
-        body = reply.read()
-    if (reply.status, body) != (200, HTTP_REPLY):
-        raise Failure(f"GET / gave {reply.status} {body!r}")
-
-
-def _under_wrk(commands: Commands, server: Server, port: int) -> Sample:
-    """wrk checks each status but no body, so the body is checked before and after."""
-    _check_reply(port)
-    cpu_before = server.cpu_ns()
-    wrk = [*commands["wrk"], "-t1", "-c64", "-d1s", f"http://{LOOPBACK}:{port}/"]
-    report = run(wrk, cpus=LOAD_CPU, timeout=30)
-    cpu = server.cpu_ns() - cpu_before
-    _check_reply(port)
-    requests = re.search(r"([1-9]\d*) requests in", report)
-    if requests is None or "Socket errors" in report or "Non-2xx" in report:
-        raise Failure(f"wrk saw errors:\n{report}")
-    return {"cpu_ns": cpu / int(requests[1])}
-
-
-def _sample_http_example(commands: Commands) -> Sample:
-    command = [*commands["http_server"], "--listen", f"{LOOPBACK}:0", "--workers", "1"]
-    with serving(command, SERVER_CPU) as server:
-        return _under_wrk(commands, server, server.announced_port())
-
-
-def _sample_nginx(commands: Commands) -> Sample:
-    # nginx cannot pick a port. This socket holds one for it: it is bound but does not listen,
-    # which SO_REUSEADDR lets nginx share.
-    with tempfile.TemporaryDirectory() as prefix, socket.socket() as reservation:
-        reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        reservation.bind((LOOPBACK, 0))
-        port = reservation.getsockname()[1]
-        config = Path(prefix, "nginx.conf")
-        config.write_text((PEERS / "nginx.conf").read_text().replace("@PORT@", str(port)))
-        with serving([*commands["nginx"], "-p", prefix, "-c", str(config)], SERVER_CPU) as server:
-            deadline = time.monotonic() + START_TIMEOUT
-            while not Path(prefix, "nginx.pid").exists():  # Written once it listens.
-                if time.monotonic() > deadline:
-                    raise Failure("nginx did not start")
-                time.sleep(0.01)
-            return _under_wrk(commands, server, port)
-
-
-HTTP_EXAMPLE = Side(OURS, ("http_server", "wrk"), _sample_http_example)
-NGINX = Side("nginx", ("nginx", "wrk"), _sample_nginx)

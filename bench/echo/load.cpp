@@ -11,13 +11,13 @@
 #include <ctime>
 #include <random>
 #include <span>
-#include <string_view>
 #include <thread>
 #include <vector>
 
 #include "common/ring.hpp"
 #include "common/workloads.hpp"
 #include "echo/buffer_ring.hpp"
+#include "echo/connect.hpp"
 
 namespace bench {
 namespace {
@@ -48,22 +48,6 @@ nanoseconds cpu_time(pid_t process) {
   require(::clock_getcpuclockid(process, &clock) == 0 && ::clock_gettime(clock, &time) == 0,
           "cannot read the server's CPU time");
   return std::chrono::seconds(time.tv_sec) + nanoseconds(time.tv_nsec);
-}
-
-int connect_to(std::uint16_t port) {
-  const int fd = ::socket(AF_INET, SOCK_STREAM, 0);
-  const sockaddr_in address = loopback(port);
-  require(fd >= 0, "cannot open a socket");
-  require(::connect(fd, reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0,
-          "cannot connect");
-  set_no_delay(fd);
-  // The cheapest congestion control; where it is refused, the default will do.
-  constexpr std::string_view reno = "reno";
-  ::setsockopt(fd, IPPROTO_TCP, TCP_CONGESTION, reno.data(), reno.size());
-  // Closing with a reset leaves no port in TIME_WAIT for the next round to trip over.
-  const linger reset{.l_onoff = 1, .l_linger = 0};
-  ::setsockopt(fd, SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
-  return fd;
 }
 
 class Load {

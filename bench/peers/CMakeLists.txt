@@ -11,3 +11,8 @@ find_package(TBB 2021 CONFIG QUIET)
 if(TBB_FOUND)
   cofuture_add_bench_program(peer_tbb tbb.cpp TBB::tbb)
 endif()
+
+pkg_check_modules(h2o QUIET IMPORTED_TARGET libh2o-evloop)
+if(h2o_FOUND)
+  cofuture_add_bench_program(peer_h2o h2o.cpp PkgConfig::h2o)
+endif()

@@ -6,7 +6,7 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import java.util.concurrent.FutureTask;
 
-/** The JDK's side: FutureTask, and a fixed pool of two threads. */
+/** The JDK's side: FutureTask, a fixed pool of two threads, and virtual threads. */
 public final class JdkPeer {
   /** Long enough for the optimising compiler to finish and for the heap to grow. */
   private static final long WARM_UP_NANOS = 600_000_000;
@@ -44,6 +44,17 @@ public final class JdkPeer {
     return sum;
   }
 
+  /** By reflection, so that this file also compiles on a JDK that lacks them. */
+  private static ExecutorService virtualThreads() throws Exception {
+    System.setProperty("jdk.virtualThreadScheduler.parallelism", "2");
+    if (Runtime.version().feature() < 21) {
+      System.err.println("virtual threads need JDK 21");
+      System.exit(77);
+    }
+    return (ExecutorService)
+        Executors.class.getMethod("newVirtualThreadPerTaskExecutor").invoke(null);
+  }
+
   private static void runChecked(Callable<Long> batch, long size) throws Exception {
     if (batch.call() != size * (size - 1) / 2) {
       throw new IllegalStateException("the results do not add up");
@@ -68,13 +79,16 @@ public final class JdkPeer {
       throw new IllegalArgumentException("usage: WORKLOAD SIZE BATCHES");
     }
     int size = Integer.parseInt(args[1]);
-    ExecutorService pool = Executors.newFixedThreadPool(2);
+    ExecutorService pool =
+        args[0].startsWith("spawn_") ? virtualThreads() : Executors.newFixedThreadPool(2);
     try {
       Callable<Long> batch =
           switch (args[0]) {
             case "create_run_get" -> () -> createRunGet(size);
             case "submit_get" -> () -> submitGet(pool, size);
             case "submit_many" -> () -> submitMany(pool, size);
+            case "spawn_await" -> () -> pool.submit(() -> submitGet(pool, size)).get();
+            case "spawn_many" -> () -> pool.submit(() -> submitMany(pool, size)).get();
             default -> throw new IllegalArgumentException("unknown workload " + args[0]);
           };
       measure(batch, size, Integer.parseInt(args[2]));

@@ -1,10 +1,12 @@
-// What a program has without a runtime: std::packaged_task, and one blocking read a block.
+// What a program has without a runtime: std::packaged_task, and blocking reads and sendfile.
+#include <sys/sendfile.h>
 #include <unistd.h>
 
 #include <future>
 #include <vector>
 
 #include "common/block_file.hpp"
+#include "common/drained_socket.hpp"
 #include "peers/peer.hpp"
 
 namespace bench {
@@ -35,6 +37,17 @@ void read_file(const Request& request, bool scattered) {
   });
 }
 
+void send_file(const Request& request) {
+  const BlockFile file(request.size, sent_block_size);
+  const Count size = request.size * sent_block_size;
+  measure(request, request.size, [&] {
+    const DrainedSocket socket(size);
+    for (off_t offset = 0; ::sendfile(socket.fd(), file.fd(), &offset, size) > 0;) {
+    }
+    ::close(socket.fd());
+  });
+}
+
 }  // namespace
 }  // namespace bench
 
@@ -43,6 +56,8 @@ int main(int argc, char** argv) {
   if (request.workload == "create_run_get") {
     bench::become_multithreaded();
     bench::create_run_get(request);
+  } else if (request.workload == "send_file") {
+    bench::send_file(request);
   } else {
     const bool scattered = request.workload == "file_read_at";
     bench::require(scattered || request.workload == "file_read", "unknown workload");

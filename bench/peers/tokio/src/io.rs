@@ -2,30 +2,66 @@
 
 use std::io::{Result, SeekFrom, Write};
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 use tokio::fs::File;
 use tokio::io::{AsyncReadExt, AsyncSeekExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::time::timeout;
 
 pub const SEQUENTIAL_BLOCK_SIZE: usize = 65536;
 pub const SCATTERED_BLOCK_SIZE: usize = 4096;
 
-async fn echo(mut stream: TcpStream, buffer_size: usize) -> Result<()> {
-    stream.set_nodelay(true)?;
-    let mut buffer = vec![0; buffer_size];
-    loop {
-        match stream.read(&mut buffer).await? {
-            0 => return Ok(()),
-            size => stream.write_all(&buffer[..size]).await?,
+/// The modes of echo/server.cpp.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    Plain,
+    Timed,
+    Hogged,
+}
+
+impl Mode {
+    pub fn parse(name: &str) -> Option<Self> {
+        match name {
+            "echo" => Some(Self::Plain),
+            "timed_echo" => Some(Self::Timed),
+            "hogged_echo" => Some(Self::Hogged),
+            _ => None,
         }
     }
 }
 
-pub async fn serve_echo(buffer_size: usize) -> Result<()> {
+fn hold_worker_for(request: u8) {
+    let (start, span) = (Instant::now(), Duration::from_millis(2));
+    if request == b'B' {
+        std::thread::sleep(span);
+    }
+    while request == b'C' && start.elapsed() < span {}
+}
+
+async fn echo(mut stream: TcpStream, buffer_size: usize, mode: Mode) -> Result<()> {
+    stream.set_nodelay(true)?;
+    let mut buffer = vec![0; buffer_size];
+    loop {
+        let size = match mode {
+            Mode::Plain => stream.read(&mut buffer).await?,
+            _ => timeout(Duration::from_secs(30), stream.read(&mut buffer)).await??,
+        };
+        if size == 0 {
+            return Ok(());
+        }
+        if mode == Mode::Hogged {
+            hold_worker_for(buffer[0]);
+        }
+        stream.write_all(&buffer[..size]).await?;
+    }
+}
+
+pub async fn serve_echo(buffer_size: usize, mode: Mode) -> Result<()> {
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     println!("listening on {}", listener.local_addr()?);
     loop {
         let (stream, _) = listener.accept().await?;
-        tokio::spawn(echo(stream, buffer_size));
+        tokio::spawn(echo(stream, buffer_size, mode));
     }
 }
 

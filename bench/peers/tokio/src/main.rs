@@ -1,4 +1,4 @@
-//! Tokio's side. Usage: `WORKLOAD SIZE BATCHES`, or `echo WORKERS BUFFER_BYTES`.
+//! Tokio's side. Usage: `WORKLOAD SIZE BATCHES`, or `MODE WORKERS BUFFER_BYTES` for a server.
 
 mod io;
 mod tasks;
@@ -44,6 +44,8 @@ fn run_workload(workload: &str, size: u64, batches: u64) {
         "spawn_await" => measure(&|| on_worker(runtime, tasks::spawn_await(size))),
         "spawn_many" => measure(&|| on_worker(runtime, tasks::spawn_many(size))),
         "channel" => measure(&|| on_worker(runtime, tasks::channel(size))),
+        "cancel_deep" => measure(&|| on_worker(runtime, tasks::cancel_deep(size))),
+        "timeout_deep" => measure(&|| on_worker(runtime, tasks::timeout_deep(size))),
         "sleeping_memory" => {
             let bytes = on_worker(runtime, tasks::bytes_per_sleeper(size));
             println!("{{\"bytes\": {bytes}}}");
@@ -64,9 +66,9 @@ fn main() {
     let args: Vec<String> = std::env::args().collect();
     assert_eq!(args.len(), 4, "usage: WORKLOAD SIZE BATCHES");
     let number = |index: usize| args[index].parse::<u64>().expect("expected a whole number");
-    if args[1] == "echo" {
+    if let Some(mode) = io::Mode::parse(&args[1]) {
         let runtime = start_runtime(number(2) as usize);
-        on_worker(&runtime, io::serve_echo(number(3) as usize)).unwrap();
+        on_worker(&runtime, io::serve_echo(number(3) as usize, mode)).unwrap();
     } else {
         run_workload(&args[1], number(2), number(3));
     }

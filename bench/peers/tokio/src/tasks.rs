@@ -1,10 +1,12 @@
 //! The workloads that stay inside the process.
 
+use std::future::Future;
+use std::pin::Pin;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
 pub fn submit_get(runtime: &Runtime, size: u64) -> u64 {
     (0..size)
@@ -41,6 +43,51 @@ pub async fn channel(size: u64) -> u64 {
         sum += item;
     }
     producer.await.unwrap();
+    sum
+}
+
+const DEPTH_OF_AWAITS: u32 = 8;
+static ASLEEP: AtomicU64 = AtomicU64::new(0);
+
+/// A recursion needs a box for each level, as our coroutines need a frame.
+fn sleep_deep(depth: u32) -> Pin<Box<dyn Future<Output = u32> + Send>> {
+    Box::pin(async move {
+        if depth == 0 {
+            ASLEEP.fetch_add(1, Ordering::Relaxed);
+            sleep(Duration::from_secs(3600)).await;
+            return 0;
+        }
+        1 + sleep_deep(depth - 1).await
+    })
+}
+
+pub async fn cancel_deep(size: u64) -> u64 {
+    ASLEEP.store(0, Ordering::Relaxed);
+    let spawn = |_| tokio::spawn(sleep_deep(DEPTH_OF_AWAITS));
+    let handles: Vec<_> = (0..size).map(spawn).collect();
+    while ASLEEP.load(Ordering::Relaxed) < size {
+        tokio::task::yield_now().await;
+    }
+    handles.iter().for_each(|handle| handle.abort());
+    let mut sum = 0;
+    for (i, handle) in (0..).zip(handles) {
+        assert!(handle.await.is_err());
+        sum += i;
+    }
+    sum
+}
+
+pub async fn timeout_deep(size: u64) -> u64 {
+    let time_out = |i| async move {
+        let limited = timeout(Duration::from_millis(1), sleep_deep(DEPTH_OF_AWAITS));
+        assert!(limited.await.is_err());
+        i
+    };
+    let handles: Vec<_> = (0..size).map(|i| tokio::spawn(time_out(i))).collect();
+    let mut sum = 0;
+    for handle in handles {
+        sum += handle.await.unwrap();
+    }
     sum
 }
 
