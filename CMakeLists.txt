@@ -1,6 +1,7 @@
 cmake_minimum_required(VERSION 3.22...3.31)
+include(cmake/version.cmake)
 project(cofuture
-  VERSION 0.1.0
+  VERSION ${cofuture_version}
   DESCRIPTION "A C++20 async runtime for Linux: one future for coroutines and threads"
   LANGUAGES CXX)
 
@@ -38,13 +39,14 @@ if(COFUTURE_IO)
   target_link_libraries(cofuture INTERFACE cofuture::runtime)
 endif()
 
-if(COFUTURE_IO AND EXISTS "${PROJECT_SOURCE_DIR}/io/tls_sources.txt")
+if(COFUTURE_IO)
   find_package(OpenSSL 3 QUIET)
   option(COFUTURE_TLS "Build cofuture::tls, which needs OpenSSL 3" ${OPENSSL_FOUND})
   if(COFUTURE_TLS)
     find_package(OpenSSL 3 REQUIRED)
     cofuture_add_library(tls SOURCES io/tls_sources.txt PUBLIC cofuture::io PRIVATE OpenSSL::SSL)
   endif()
+  include(cmake/http.cmake)
 endif()
 
 if(COFUTURE_IO AND COFUTURE_BUILD_EXAMPLES)

@@ -1,5 +1,6 @@
 project('cofuture', 'cpp',
-  version: '0.1.0',
+  version: run_command('grep', '^#define COFUTURE_VERSION ',
+    files('task/include/cofuture/version.hpp'), check: true).stdout().split('"')[1],
   meson_version: '>= 0.63',
   default_options: ['cpp_std=c++20', 'buildtype=release', 'b_ndebug=if-release'])
 
@@ -14,23 +15,34 @@ if cpp.version().version_compare({'gcc': '< 12', 'clang': '< 16'}.get(cpp.get_id
   error('cofuture needs GCC 12 or Clang 16, or later; this is', cpp.get_id(), cpp.version())
 endif
 
-# The lists that CMake reads too: for each, its lines less blank ones and # comments.
-lists = {}
-foreach list : [
+with_io = get_option('io')
+with_examples = with_io and get_option('examples').disable_auto_if(meson.is_subproject()).allowed()
+catch2 = dependency('catch2', required: get_option('tests').disable_auto_if(meson.is_subproject()))
+
+# CMake reads these lists too.
+list_files = [
   'cmake/warnings.txt', 'task/sources.txt', 'io/sources.txt', 'io/tls_sources.txt',
-  'runtime/sources.txt', 'examples/sources.txt', 'tests/support/sources.txt',
-  'tests/task/sources.txt', 'tests/io/sources.txt', 'tests/runtime/sources.txt',
-  'tests/stress/sources.txt', 'tests/tls/sources.txt',
+  'runtime/sources.txt', 'http/sources.txt',
 ]
-  if fs.exists(list)
-    lines = []
-    foreach line : fs.read(list).split('\n')
-      if line != '' and not line.startswith('#')
-        lines += line
-      endif
-    endforeach
-    lists += {list: lines}
-  endif
+if with_examples
+  list_files += 'examples/sources.txt'
+endif
+if catch2.found()
+  foreach folder : ['support', 'task', 'io', 'runtime', 'stress', 'tls', 'http', 'asio', 'sim']
+    list_files += 'tests' / folder / 'sources.txt'
+  endforeach
+endif
+
+# Maps each list's path to its lines, without blank lines and # comments.
+lists = {}
+foreach list : list_files
+  lines = []
+  foreach line : fs.read(files(list)[0]).split('\n')
+    if line != '' and not line.startswith('#')
+      lines += line
+    endif
+  endforeach
+  lists += {list: lines}
 endforeach
 
 if not meson.is_subproject()
@@ -40,12 +52,23 @@ if cpp.get_id() == 'gcc' and cpp.version().version_compare('< 13')
   # GCC bug 105329: a false report inside std::string's operator+ when optimising.
   add_project_arguments('-Wno-restrict', language: 'cpp')
 endif
+if cpp.get_id() == 'gcc' and get_option('unity') != 'off'
+  # GCC takes each source of a unity build for a header.
+  add_project_arguments('-Wno-subobject-linkage', language: 'cpp')
+endif
 
-with_io = get_option('io')
 threads = dependency('threads')
 openssl = dependency('openssl', version: '>= 3',
-  required: get_option('tls').require(with_io and 'io/tls_sources.txt' in lists,
-    error_message: 'TLS needs io/'))
+  required: get_option('tls').require(with_io, error_message: 'TLS needs io/'))
+
+# Up to Boost 1.82, Boost.URL compiles from a header. From then on it is a library. Boost is not
+# marked as a system dependency, since the .pc file would then break users with -isystem/usr/include.
+http_option = get_option('http').require(with_io, error_message: 'HTTP needs io/')
+boost = dependency('boost', version: '>= 1.81', required: http_option)
+links_boost_url = boost.found() and boost.version().version_compare('>= 1.83')
+if links_boost_url
+  boost = dependency('boost', modules: 'url', required: http_option)
+endif
 
 # `uses` is the part of cofuture below this one; `package` is its name for dependency().
 parts = [{'name': 'task', 'list': 'task/sources.txt', 'package': 'cofuture-task'}]
@@ -59,6 +82,11 @@ endif
 if openssl.found()
   parts += {'name': 'tls', 'list': 'io/tls_sources.txt', 'package': 'cofuture-tls', 'uses': 'io',
             'private': openssl}
+endif
+if boost.found()
+  parts += {'name': 'http', 'list': 'http/sources.txt', 'package': 'cofuture-http',
+            'uses': openssl.found() ? 'tls' : 'io',
+            'private': boost, 'defines': openssl.found() ? ['-DCOFUTURE_HTTP_TLS'] : []}
 endif
 
 # Each part defines cofuture_<name>_dep.
@@ -75,7 +103,8 @@ foreach part : parts
     implicit_include_directories: false,
     dependencies: [public, part.get('private', [])],
     # Otherwise GCC inlines no exported function into position-independent code.
-    cpp_args: cpp.get_id() == 'gcc' ? ['-fno-semantic-interposition'] : [],
+    cpp_args: part.get('defines', []) +
+      (cpp.get_id() == 'gcc' ? ['-fno-semantic-interposition'] : []),
     override_options: ['cpp_std=c++20'],
     # No two releases share an ABI, so the soname holds the whole version.
     soversion: meson.project_version(),
@@ -100,20 +129,22 @@ foreach part : parts
 endforeach
 if with_io
   cofuture_dep = cofuture_runtime_dep
+  install_data('runtime/gdb/cofuture-gdb.py', install_dir: get_option('datadir') / 'cofuture')
 endif
 if not openssl.found()
   cofuture_tls_dep = dependency('', required: false)
 endif
+if not boost.found()
+  cofuture_http_dep = dependency('', required: false)
+endif
 
 subdir('cmake')
 
-with_examples = with_io and get_option('examples').disable_auto_if(meson.is_subproject()).allowed()
 examples = []
 if with_examples
   subdir('examples')
 endif
 
-catch2 = dependency('catch2', required: get_option('tests').disable_auto_if(meson.is_subproject()))
 if catch2.found()
   subdir('tests')
 endif

@@ -3,10 +3,11 @@
 import tempfile
 from pathlib import Path
 
-from checks import INCLUDE_FLAGS, LAYERS, ROOT, failure_of, finish, in_parallel, read_list
+from checks import LAYERS, ROOT, VISIBLE, failure_of, finish, in_parallel
+from checks import public_headers, read_list
 
 FLAGS = ["-std=c++20", "-fsyntax-only", "-Werror", *read_list(ROOT / "cmake/warnings.txt")]
-UMBRELLAS = ("cofuture.hpp", "tls.hpp")
+UMBRELLAS = {"runtime": "cofuture.hpp", "io": "tls.hpp", "http": "http.hpp"}
 
 
 def check(job: tuple[str, str, Path]) -> str:
@@ -15,7 +16,7 @@ def check(job: tuple[str, str, Path]) -> str:
         # Twice, to prove its guard.
         source.write(f"#include <{header}>\n" * 2)
         source.flush()
-        visible = INCLUDE_FLAGS[: LAYERS.index(layer) + 1]
+        visible = [f"-I{ROOT / below / 'include'}" for below in VISIBLE[layer]]
         return failure_of([compiler, *FLAGS, *visible, source.name])
 
 
@@ -23,12 +24,11 @@ def main() -> None:
     headers = [
         (layer, path.relative_to(ROOT / layer / "include"))
         for layer in LAYERS
-        for path in sorted((ROOT / layer / "include").rglob("*.hpp"))
-        if path.parent.name != "detail"
+        for path in public_headers([layer])
     ]
     jobs = [("g++", layer, header) for layer, header in headers]
     # Clang's warnings differ, and the umbrella headers show it everything.
-    jobs += [("clang++-19", "runtime", Path("cofuture", name)) for name in UMBRELLAS]
+    jobs += [("clang++-19", layer, Path("cofuture", name)) for layer, name in UMBRELLAS.items()]
     finish(in_parallel(check, jobs), f"{len(headers)} headers")
 
 

@@ -5,14 +5,16 @@ file that is in none by itself, clang-tidy borrows a neighbour's flags.
 """
 
 import json
+import re
 import sys
 from pathlib import Path
 
-from checks import INCLUDE_FLAGS, ROOT, failure_of, finish, in_parallel
+from checks import INCLUDE_FLAGS, LAYERS, ROOT, failure_of, finish, in_parallel, matching
 
 TIDY = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}"]
 # A neighbour's flags may not name every layer's headers.
 TIDY += [f"--extra-arg={flag}" for flag in INCLUDE_FLAGS]
+TIDY += [f"--extra-arg=-I{ROOT / layer / 'src'}" for layer in LAYERS]
 
 
 def units_of(build: Path) -> list[Path]:
@@ -20,14 +22,16 @@ def units_of(build: Path) -> list[Path]:
     units = {Path(entry["file"]).resolve() for entry in entries}
     joined = "".join(unit.read_text() for unit in units if unit.parent.name == "batches")
     # A test that is in a batch also has a target of its own, which is built only on request.
-    return sorted(unit for unit in units if f'"{unit.name}"' not in joined)
+    batched = re.findall(r'^#include "(.*\.cpp)"$', joined, re.MULTILINE)
+    units -= {ROOT / "tests" / name for name in batched}
+    return sorted(units - {ROOT / "http/src/message/boost_url.cpp"})  # That is only Boost's code.
 
 
 def main() -> None:
     build = Path(sys.argv[1])
     files = [Path(name).resolve() for name in sys.argv[2:]]
     # The consumer is built by other projects.
-    files = files or [*units_of(build), *ROOT.glob("tests/consumer/*.cpp")]
+    files = files or [*units_of(build), *matching("tests/consumer/*.cpp")]
 
     def check(file: Path) -> str:
         return failure_of([*TIDY, "-p", build, file])

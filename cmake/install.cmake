@@ -8,7 +8,7 @@ set(pkgconfig_dir "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
 # Installs cofuture::<name> with a .pc file. That locates the rest from its own place, so
 # `cmake --install --prefix` and a moved prefix both work.
 function(cofuture_install_library name)
-  cmake_parse_arguments(PARSE_ARGV 1 pc "" "NAME;REQUIRES;REQUIRES_PRIVATE" "")
+  cmake_parse_arguments(PARSE_ARGV 1 pc "" "NAME;REQUIRES;REQUIRES_PRIVATE;LIBS" "")
   install(TARGETS cofuture_${name} EXPORT cofuture)
 
   if(NOT BUILD_SHARED_LIBS)
@@ -24,9 +24,14 @@ endfunction()
 
 set(needs_liburing OFF)
 set(needs_openssl OFF)
+set(needs_boost_url OFF)
 
 cofuture_install_library(task NAME cofuture-task)
 install(DIRECTORY task/include/ TYPE INCLUDE)
+
+if(TARGET cofuture::runtime)
+  install(FILES runtime/gdb/cofuture-gdb.py DESTINATION "${CMAKE_INSTALL_DATADIR}/cofuture")
+endif()
 
 if(TARGET cofuture::tls)
   cofuture_install_library(tls NAME cofuture-tls
@@ -36,6 +41,19 @@ if(TARGET cofuture::tls)
   endif()
 else()
   set(skip_tls_headers REGEX "/cofuture/tls(\\.hpp)?$" EXCLUDE)
+endif()
+
+if(TARGET cofuture::http)
+  if(cofuture_links_boost_url AND NOT BUILD_SHARED_LIBS)
+    set(needs_boost_url ON)
+    set(boost_libs -lboost_url)
+  endif()
+  set(below_http cofuture-io)
+  if(TARGET cofuture::tls)
+    set(below_http cofuture-tls)
+  endif()
+  cofuture_install_library(http NAME cofuture-http REQUIRES ${below_http} LIBS ${boost_libs})
+  install(DIRECTORY http/include/ TYPE INCLUDE)
 endif()
 
 if(COFUTURE_IO)

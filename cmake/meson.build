@@ -12,6 +12,7 @@ configure_file(input: 'cofuture-config.cmake.in', output: 'cofuture-config.cmake
   configuration: {
     'needs_liburing': (is_static and with_io).to_string('ON', 'OFF'),
     'needs_openssl': (is_static and openssl.found()).to_string('ON', 'OFF'),
+    'needs_boost_url': (is_static and links_boost_url and boost.found()).to_string('ON', 'OFF'),
   },
   install_dir: package_dir)
 

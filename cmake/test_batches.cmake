@@ -6,6 +6,9 @@
 # Sets `out` to the translation units for the test files that follow, which are in `folder`.
 function(cofuture_batch_tests out folder)
   set(batch_size 8)
+  if(CMAKE_DISABLE_PRECOMPILE_HEADERS)
+    set(batch_size 24)  # Each batch then pays for all the headers.
+  endif()
   set(units "")
   set(count 0)
   foreach(source IN LISTS ARGN)
@@ -20,7 +23,7 @@ function(cofuture_batch_tests out folder)
     math(EXPR count "${count} + 1")
     file(STRINGS "${path}" includes REGEX "^#include")
     list(APPEND includes_${batch} ${includes})
-    string(APPEND files_${batch} "namespace file_${count} {\n#include \"${source}\"\n}\n")
+    string(APPEND files_${batch} "namespace file_${count} {\n#include \"${folder}/${source}\"\n}\n")
   endforeach()
 
   if(count GREATER 0)

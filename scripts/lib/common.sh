@@ -34,14 +34,22 @@ has_package() {
     g++) has_command "${CXX:-c++}" ;;
     ninja-build) has_command ninja ;;
     redis-tools) has_command redis-cli ;;
+    qemu-system-x86) has_command qemu-system-x86_64 ;;
     dpkg-dev) has_command dpkg-shlibdeps ;;
     catch2) has_header catch2/catch.hpp || has_header catch2/catch_version.hpp ;;
     liburing-dev) has_header liburing.h ;;
     libssl-dev) has_header openssl/ssl.h ;;
     libbenchmark-dev) has_header benchmark/benchmark.h ;;
-    *-dev) [[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) == installed ]] ;;
+    *-dev | lib* | python3-*) [[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) == installed ]] ;;
     *) has_command "$1" ;;
   esac
+}
+
+# Refreshes apt's lists of packages. A failure is only reported, as the old lists may still serve.
+update_package_lists() {
+  local as_root=()
+  ((EUID == 0)) || as_root=(sudo)
+  "${as_root[@]}" apt-get update -qq || say "apt-get update failed; using the lists that it has"
 }
 
 # Installs those of the Debian packages that are missing. Without apt, names them and stops.
@@ -59,7 +67,7 @@ need_packages() {
     as_root=(sudo)
   fi
   say "Installing with apt-get: ${missing[*]}"
-  "${as_root[@]}" apt-get update -qq || say "apt-get update failed; using the lists that it has"
+  update_package_lists
   quietly "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
     apt-get install -y --no-install-recommends "${missing[@]}"
 }

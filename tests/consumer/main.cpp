@@ -1,9 +1,14 @@
-// A user's program. It calls into all four libraries, so a missing one fails to link.
+// A user's program. It calls into all five libraries, so a missing one fails to link.
 
 #include <cofuture/cofuture.hpp>
+#include <cofuture/http.hpp>
 #include <cofuture/tls.hpp>
 
 #include <chrono>
+
+#ifdef BOOST_CONFIG_HPP
+#error "A user of cofuture::http must compile no Boost."
+#endif
 
 namespace {
 
@@ -15,7 +20,7 @@ cofuture::Task<int> add_one(cofuture::FutureTask<int> input) {
 }  // namespace
 
 int main() {
-  const cofuture::TlsClient client;
+  const cofuture::http::Client client{cofuture::TlsClient()};
   cofuture::Runtime runtime;
   auto input = runtime.submit([] { return 41; });
   return runtime.spawn(add_one(input)).get() == 42 ? 0 : 1;

@@ -2,5 +2,8 @@
 project('consumer', 'cpp', default_options: ['cpp_std=c++20', 'warning_level=0'])
 
 executable('consumer', 'main.cpp',
-  dependencies: [dependency('cofuture', version: '>= 0.1'), dependency('cofuture-tls')])
-executable('task_only', 'task_only.cpp', dependencies: dependency('cofuture-task'))
+  dependencies: [dependency('cofuture', version: '>= 0.1'), dependency('cofuture-tls'),
+    dependency('cofuture-http')])
+task = dependency('cofuture-task')
+executable('task_only', 'task_only.cpp', dependencies: task)
+configure_file(output: 'package_version.txt', command: ['echo', task.version()], capture: true)
