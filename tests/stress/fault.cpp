@@ -39,6 +39,9 @@ extern "C" int pthread_create(pthread_t* thread, const pthread_attr_t* attribute
       __interceptor_pthread_create != nullptr
           ? __interceptor_pthread_create
           : reinterpret_cast<StartThread*>(::dlsym(RTLD_NEXT, "pthread_create"));
+  if (const auto hook = stress::before_thread_start.load(std::memory_order_relaxed)) {
+    hook();
+  }
   return stress::thread_fault.strikes() ? EAGAIN : real(thread, attributes, body, argument);
 }
 

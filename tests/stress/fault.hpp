@@ -55,6 +55,9 @@ inline constinit Fault allocation_fault;  ///< operator new throws std::bad_allo
 inline constinit Fault thread_fault;      ///< pthread_create returns EAGAIN.
 inline constinit Fault copy_fault;        ///< A Fragile's copy, move or use throws Shattered.
 
+/// If set, pthread_create calls this first.
+inline constinit std::atomic<void (*)()> before_thread_start = nullptr;
+
 /// False under ThreadSanitizer, whose operator new cannot be replaced.
 bool owns_operator_new() noexcept;
 

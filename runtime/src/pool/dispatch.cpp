@@ -53,11 +53,21 @@ void PoolExecutor::rebalance() noexcept {
                   "Pool 1: while jobs are queued, a thread searches or none sleeps");
 }
 
-void PoolExecutor::grow(std::size_t count) noexcept {
-  const std::size_t target = std::min(
-      thread_counts_.limit(), thread_counts_.threads() + std::min(count, queue_.backlog().size()));
-  while (thread_counts_.threads() < target && add_thread()) {
+// Hundreds of threads take many milliseconds to create, and the pool goes on working meanwhile.
+void PoolExecutor::grow(Lock& lock, std::size_t count) noexcept {
+  count = std::min(count, queue_.backlog().size());
+  for (bool launched = true; launched && count > 0; --count) {
+    if (queue_.backlog().empty() || thread_counts_.threads() >= thread_counts_.limit()) {
+      break;
+    }
+    thread_counts_.reserve_place();
+    launched = launch(PoolLauncher::Role::runs_jobs, &lock);
+    thread_counts_.release_place();
+    if (launched) {
+      thread_counts_.thread_launched();
+    }
   }
+  rebalance();
   queue_.announce_room();
 }
 
@@ -70,16 +80,17 @@ bool PoolExecutor::add_thread() noexcept {
 }
 
 /// Starts a system thread. Returns false if the system refuses, or has done so a moment ago.
-bool PoolExecutor::launch(PoolLauncher::Role role) noexcept {
+bool PoolExecutor::launch(PoolLauncher::Role role, Lock* supervisors_lock) noexcept {
   // The supervisor is always tried, since nothing else would retry for the jobs that are queued.
   const bool can_wait = role == PoolLauncher::Role::runs_jobs && thread_counts_.threads() > 0;
   if (can_wait && launcher_.failed_recently()) {
     return false;
   }
   try {
-    launcher_.launch(role, [pool = shared_from_this(), role](PoolLauncher::Handle self) {
+    const auto body = [pool = shared_from_this(), role](PoolLauncher::Handle self) {
       pool->run_thread(role, self);
-    });
+    };
+    launcher_.launch(role, body, supervisors_lock);
     return true;
   } catch (const std::exception&) {
     return false;

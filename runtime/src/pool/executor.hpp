@@ -128,10 +128,10 @@ class PoolExecutor final : public Executor,
   void close_inbox() noexcept;
   void drain_inbox() noexcept;
   void rebalance() noexcept override;
-  void grow(std::size_t count) noexcept override;
+  void grow(Lock& lock, std::size_t count) noexcept override;
   bool add_thread() noexcept;
   bool launch_supervisor() noexcept override { return launch(PoolLauncher::Role::supervises); }
-  bool launch(PoolLauncher::Role role) noexcept;
+  bool launch(PoolLauncher::Role role, Lock* supervisors_lock = nullptr) noexcept;
   void run_thread(PoolLauncher::Role role, PoolLauncher::Handle self) noexcept;
 
   // A thread's life: pool/thread_loop.cpp.

@@ -20,6 +20,26 @@ std::string thread_name(const std::string& pool, const std::string& suffix) {
   return pool.substr(0, longest - std::min(longest, suffix.size())) + suffix;
 }
 
+/// Releases a lock, if there is one, until the end of the block.
+class [[nodiscard]] Unlocked {
+ public:
+  explicit Unlocked(PoolLauncher::Lock* lock) : lock_(lock) {
+    if (lock_ != nullptr) {
+      lock_->unlock();
+    }
+  }
+  Unlocked(const Unlocked&) = delete;
+  Unlocked& operator=(const Unlocked&) = delete;
+  ~Unlocked() {
+    if (lock_ != nullptr) {
+      lock_->lock();
+    }
+  }
+
+ private:
+  PoolLauncher::Lock* lock_;
+};
+
 }  // namespace
 
 ThreadStarter::ThreadStarter(const ThreadOptions& options) : options_(options), process_(getpid()) {
@@ -95,22 +115,30 @@ PoolLauncher::~PoolLauncher() {
   }
 }
 
-// The new thread begins by taking the pool's mutex, so it finds its handle stored.
-void PoolLauncher::launch(Role role, std::function<void(Handle)> body) {
+// The new thread waits until its handle is stored, and the caller has the pool's mutex again.
+void PoolLauncher::launch(Role role, std::function<void(Handle)> body, Lock* supervisors_lock) {
   constexpr std::chrono::milliseconds pause_after_failure{10};
   const bool runs_jobs = role == Role::runs_jobs;
+  const std::uint64_t number = runs_jobs ? ++launched_ : 0;
   try {
     std::list<Thread> handle(1);
-    const std::string suffix = runs_jobs ? "-" + std::to_string(launched_ + 1) : "-s";
-    handle.front() =
-        starter_.start(thread_name(name_, suffix), runs_jobs,
-                       [body = std::move(body), self = handle.begin()] { body(self); });
+    const auto stored = std::make_shared<Parker>();
+    const auto wait_and_run = [body = std::move(body), self = handle.begin(), stored] {
+      stored->park();
+      body(self);
+    };
+    const std::string name = thread_name(name_, runs_jobs ? "-" + std::to_string(number) : "-s");
+    {
+      const Unlocked unlocked(supervisors_lock);
+      handle.front() = starter_.start(name, runs_jobs, wait_and_run);
+    }
     alive_.splice(alive_.end(), handle);
+    stored->unpark();
   } catch (const std::exception&) {
+    launched_ -= runs_jobs && launched_ == number ? 1 : 0;
     next_attempt_ = Clock::now() + pause_after_failure;
     throw;
   }
-  launched_ += runs_jobs ? 1 : 0;
   next_attempt_ = Deadline();
 }
 

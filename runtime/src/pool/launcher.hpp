@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <functional>
 #include <list>
+#include <mutex>
 #include <string>
 
 namespace cofuture::detail {
@@ -17,7 +18,8 @@ namespace cofuture::detail {
 ///
 /// A new thread inherits settings that cannot be undone, such as a higher nice value or a seccomp
 /// filter. So the constructor starts a parent thread, which runs no user's code and creates all the
-/// others. Only one thread at a time may use this object.
+/// others. Only one thread at a time may use this object, except that a thread which it started,
+/// and which runs no user's code, may call start() at any time.
 class ThreadStarter {
  public:
   /// `options` are for the threads that run users' code.
@@ -50,6 +52,7 @@ class PoolLauncher {
  public:
   enum class Role : bool { runs_jobs, supervises };
   using Handle = std::list<Thread>::iterator;
+  using Lock = std::unique_lock<std::mutex>;
 
   PoolLauncher(std::string name, const ThreadOptions& options)
       : name_(std::move(name)), starter_(options) {}
@@ -58,8 +61,8 @@ class PoolLauncher {
   ~PoolLauncher();
 
   /// Starts a thread that calls `body`, which must end with retire(). Throws std::exception if the
-  /// system refuses.
-  void launch(Role role, std::function<void(Handle)> body);
+  /// system refuses. The supervisor passes its lock, which is released while the system works.
+  void launch(Role role, std::function<void(Handle)> body, Lock* supervisors_lock);
 
   /// Whether a launch failed so recently that another is not worth trying.
   bool failed_recently() const noexcept { return Clock::now() < next_attempt_; }

@@ -80,7 +80,7 @@ void PoolSupervisor::watch(Lock& lock) noexcept {
       wanted = 1;
     }
     if (wanted > 0 && thread_counts_.idle() == 0) {
-      pool_.grow(wanted);
+      pool_.grow(lock, wanted);
     }
   } while (jobs_are_tiny_ || (!queue_.backlog().empty() && thread_counts_.may_grow()));
 }

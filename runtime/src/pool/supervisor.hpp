@@ -22,8 +22,9 @@ class SupervisedPool {
   virtual bool launch_supervisor() noexcept = 0;
   virtual void rebalance() noexcept = 0;
 
-  /// Adds up to `count` threads, as far as the limit allows and there are jobs for them.
-  virtual void grow(std::size_t count) noexcept = 0;
+  /// Adds up to `count` threads, as far as the limit allows and there are jobs for them. It
+  /// releases `lock` while it creates each.
+  virtual void grow(std::unique_lock<std::mutex>& lock, std::size_t count) noexcept = 0;
 
  protected:
   ~SupervisedPool() = default;

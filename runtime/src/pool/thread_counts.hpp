@@ -59,6 +59,11 @@ class PoolThreadCounts {
     return at_maximum() && waits_needing_queue_ >= extra_threads_at_once / 2;
   }
 
+  /// A thread that is being created counts as running. So it keeps its place under the limit, and
+  /// nobody relies on it to look for a job, since the system may yet refuse it.
+  void reserve_place() noexcept { ++threads_; }
+  void release_place() noexcept { count_down(threads_); }
+
   void thread_launched() noexcept {
     ++threads_;
     ++waking_;
