@@ -165,7 +165,7 @@ void RuntimeCore::accept(FutureCore& coroutine, SpawnRecord& record) {
   context.scheduler = this;
   context.home = this;
   Worker* own = team_.own_worker();
-  if (own != nullptr && own->registry().add(record, true)) [[likely]] {
+  if (own != nullptr && own->registry_for_spawn().add(record, true)) [[likely]] {
     own->post(coroutine);
   } else {
     accept_slowly(coroutine, record);

@@ -80,10 +80,8 @@ class IdleSet {
 
   /// Whether more workers search than could find work. A further searcher should go to sleep.
   bool has_too_many_searchers() const noexcept {
-    const std::int32_t balance = balance_.load(relaxed);
-    const std::int32_t searchers = (searcher_weight / 2 - balance) / searcher_weight;
-    const std::int32_t sleepers = balance + searchers * searcher_weight;
-    return searchers > std::max(2, static_cast<std::int32_t>(size_) - sleepers - searchers);
+    const Counts now = counts();
+    return now.searchers > now.most_searchers;
   }
 
   /// Calls `wanted` for the active workers until it returns true, and says whether it has. Each
@@ -150,13 +148,15 @@ class IdleSet {
   /// Rules 1 and 3. Ends one worker's sleep, unless a worker is searching. Returns the worker whose
   /// loop the caller must wake.
   std::optional<std::size_t> pick_worker_to_wake() noexcept {
-    const std::size_t first = latest();
-    for (std::size_t offset = 0; offset < size_ && wants_wake(); ++offset) {
-      if (const std::size_t worker = (first + offset) % size_; try_end_sleep(worker)) {
-        return worker;
-      }
-    }
-    return std::nullopt;
+    return end_one_sleep([this] { return wants_wake(); });
+  }
+
+  /// The same while other workers search, if there is room for one more. No rule needs this.
+  std::optional<std::size_t> pick_further_searcher() noexcept {
+    return end_one_sleep([this] {
+      const Counts now = counts();
+      return now.sleepers > 0 && now.searchers < now.most_searchers;
+    });
   }
 
  private:
@@ -177,6 +177,33 @@ class IdleSet {
   struct alignas(cache_line) ActiveBits {
     Atomic<std::uint64_t> bits{0};
   };
+
+  /// What the balance says of the workers. It may be out of date.
+  struct Counts {
+    std::int32_t searchers;
+    std::int32_t sleepers;
+    std::int32_t most_searchers;  // As many as are busy, and at least two.
+  };
+
+  Counts counts() const noexcept {
+    const std::int32_t balance = balance_.load(relaxed);
+    const std::int32_t searchers = (searcher_weight / 2 - balance) / searcher_weight;
+    const std::int32_t sleepers = balance + searchers * searcher_weight;
+    return {searchers, sleepers,
+            std::max(2, static_cast<std::int32_t>(size_) - sleepers - searchers)};
+  }
+
+  /// Ends the sleep of the first sleeper that it finds while `is_wanted` holds.
+  template <std::predicate IsWanted>
+  std::optional<std::size_t> end_one_sleep(IsWanted is_wanted) noexcept {
+    const std::size_t first = latest();
+    for (std::size_t offset = 0; offset < size_ && is_wanted(); ++offset) {
+      if (const std::size_t worker = (first + offset) % size_; try_end_sleep(worker)) {
+        return worker;
+      }
+    }
+    return std::nullopt;
+  }
 
   std::size_t words() const noexcept { return (size_ + word_bits - 1) / word_bits; }
 

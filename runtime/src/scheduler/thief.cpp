@@ -43,6 +43,9 @@ Job* Thief::steal_from(Worker& other, WorkerSample& sample) noexcept {
       if (stolen.size > 0) {
         self_.queue().push(stolen);
       }
+      if (queued >= long_queue) {
+        team_.wake_more_thieves();
+      }
       return job;
     }
   }
@@ -51,6 +54,9 @@ Job* Thief::steal_from(Worker& other, WorkerSample& sample) noexcept {
       forked >= deep_recursion) {
     Job* job = other.forks().steal();
     self_.counters().steals.add(job != nullptr ? 1 : 0);
+    if (job != nullptr && forked >= deep_recursion) {
+      team_.wake_more_thieves();
+    }
     return job;
   }
   return nullptr;

@@ -86,10 +86,16 @@ void Worker::post(Job& job) noexcept {
   }
 }
 
+TaskRegistry& Worker::registry_in_rotation() noexcept {
+  const std::size_t turn = index_ + spawned_by_job_ / spawns_per_registry;
+  return team_.worker(turn % team_.workers().size()).registry();
+}
+
 [[gnu::always_inline]] inline void Worker::run_job(Job& job) noexcept {
   COFUTURE_ASSERT(!polling_, "Worker: no job runs inside a poll");
   thread_state().yielded = false;
   budgets_used_ = 0;
+  spawned_by_job_ = 0;
   counters_.jobs.add();
   counters_.progress.add();
   job.run();

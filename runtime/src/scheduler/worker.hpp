@@ -80,6 +80,13 @@ class alignas(cache_line) Worker final : BlockingPolicy, ForkQueue {
   /// Queues `job` on this worker. Only the worker's own thread may call it.
   void post(Job& job) noexcept;
 
+  /// Chooses the registry for a task that the running job spawns. That is this worker's own, until
+  /// the job has spawned many. Other workers will steal those, and must not all wait for one lock
+  /// as the tasks end. Only the worker's own thread may call it.
+  TaskRegistry& registry_for_spawn() noexcept {
+    return ++spawned_by_job_ < spawns_per_registry ? registry_ : registry_in_rotation();
+  }
+
   /// Tells the running task, which has used up its budget, whether to let other jobs run.
   bool should_yield() noexcept;
 
@@ -107,12 +114,15 @@ class alignas(cache_line) Worker final : BlockingPolicy, ForkQueue {
  private:
   friend struct DebugLayout;
 
+  static constexpr unsigned spawns_per_registry = 256;
+
   void will_block(FutureCore* awaited, Deadline deadline) override;
   void did_block() noexcept override {}
   void wake_thief() noexcept override;
 
   // Running jobs and polling: worker.cpp.
   void run_job(Job& job) noexcept;
+  TaskRegistry& registry_in_rotation() noexcept;
   Job* next_local() noexcept;
   bool is_poll_overdue() noexcept;
   std::size_t poll() noexcept;
@@ -138,6 +148,7 @@ class alignas(cache_line) Worker final : BlockingPolicy, ForkQueue {
   bool polling_ = false;             // While set, post() wakes no other worker.
   unsigned jobs_to_poll_ = 0;        // Jobs left before the next poll.
   unsigned budgets_used_ = 0;        // By the running job.
+  unsigned spawned_by_job_ = 0;      // By the running job too.
   std::uint64_t round_ends_at_ = 0;  // A value of `counters_.jobs`. See count_rounds().
   PollTimer poll_timer_;
   Activity activity_;

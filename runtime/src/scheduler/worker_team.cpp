@@ -63,6 +63,14 @@ void WorkerTeam::wake_one() noexcept {
   }
 }
 
+void WorkerTeam::wake_more_thieves() noexcept {
+  for (int count = 0; count < 2; ++count) {
+    if (const auto index = idle_.pick_further_searcher()) {
+      worker(*index).loop().wake();
+    }
+  }
+}
+
 bool WorkerTeam::has_work() noexcept {
   return idle_.any_active([this](std::size_t index) {
     return !worker(index).queue().is_surely_empty() || worker(index).forks().size() > 0;

@@ -68,6 +68,10 @@ class WorkerTeam {
     }
   }
 
+  /// For a thief that has found far more work than it can do: wakes up to two sleepers. Each does
+  /// the same, so a large team wakes as a tree, where rule 3 alone would wake it one by one.
+  void wake_more_thieves() noexcept;
+
   /// Whether any active worker has a queued job or a fork. After IdleSet::announce_sleep() or
   /// end_search(), this sees every job whose pusher did not see that change.
   bool has_work() noexcept;

@@ -3,6 +3,7 @@
 #include <cofuture/cofuture.hpp>
 #include <cstddef>
 #include <latch>
+#include <utility>
 #include <vector>
 
 #include "runtime/src/scheduler/idle_set.hpp"
@@ -55,6 +56,47 @@ TEST_CASE("no more workers search than are busy, and only the last looks before 
     CHECK(idle.announce_sleep(worker) == (worker == 4));
     CHECK(idle.has_too_many_searchers() == (worker == 0));
   }
+}
+
+TEST_CASE("thieves that each wake two more have a large team at work in a few steps") {
+  constexpr std::size_t size = 200;
+  IdleSet idle(size);
+  for (std::size_t worker = 1; worker < size; ++worker) {
+    idle.start_search(worker);
+    idle.announce_sleep(worker);
+  }
+  Workers woken{idle.pick_worker_to_wake().value()};
+  int steps = 0;
+  for (; !woken.empty(); ++steps) {
+    for (const std::size_t thief : std::exchange(woken, {})) {
+      for (const auto further : {idle.pick_further_searcher(), idle.pick_further_searcher()}) {
+        if (further) {
+          woken.push_back(*further);
+        }
+      }
+      CHECK_FALSE(idle.has_too_many_searchers());
+      idle.end_search(thief);
+    }
+  }
+  CHECK(active_in(idle, 0).size() == size);
+  CHECK(steps <= 12);
+}
+
+TEST_CASE("a burst of spawns, spread over the workers' lists, is counted and shut down whole") {
+  constexpr std::size_t burst = 2000;
+  Runtime runtime({.workers = 3});
+  const auto sleep = []() -> Task<> { co_await sleep_for(std::chrono::hours(1)); };
+  const auto spawn_all = [&]() -> Task<std::vector<FutureTask<>>> {
+    std::vector<FutureTask<>> tasks(burst);
+    std::ranges::generate(tasks, [&] { return spawn(sleep()); });
+    co_return tasks;
+  };
+  const auto tasks = runtime.block_on(spawn_all());
+  CHECK(runtime.metrics().alive == burst);
+  runtime.shutdown_now();
+  REQUIRE(runtime.await_termination(std::chrono::minutes(1)));
+  CHECK(std::ranges::all_of(tasks, [](const auto& task) { return task.is_cancelled(); }));
+  CHECK(runtime.metrics().cancelled == burst);
 }
 
 TEST_CASE("one spawner's tasks reach every worker of a large team, with no rescue") {
