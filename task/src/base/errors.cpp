@@ -59,7 +59,8 @@ FailureHandler set_unobserved_failure_handler(FailureHandler handler) {
 namespace detail {
 
 bool is_interrupt(const std::exception_ptr& error) noexcept {
-  return error_as<InterruptedError>(error) != nullptr;
+  // The search through a type's base classes is slow, and a timeout is the commonest failure.
+  return type_of(error) != &typeid(TimeoutError) && error_as<InterruptedError>(error) != nullptr;
 }
 
 bool is_cancellation(const std::exception_ptr& error) noexcept {

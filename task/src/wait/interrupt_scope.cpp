@@ -18,8 +18,6 @@ void wake_all(JobQueue& waits) noexcept {
 /// A scope's std::stop_source. It is reference-counted, because an interrupt stops it after
 /// unlocking, when the scope may be gone.
 struct InterruptScope::StopRelay final : Job {
-  virtual ~StopRelay() = default;
-
   /// Stops the token of each relay in the list that starts here, and then wakes `withdrawn`. In
   /// that order, a woken task finds its own token stopped.
   void run() noexcept override {
