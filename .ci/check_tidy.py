@@ -11,7 +11,9 @@ from pathlib import Path
 
 from checks import INCLUDE_FLAGS, LAYERS, ROOT, failure_of, finish, in_parallel, matching
 
-TIDY = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}"]
+# Version 22 is the first that skips system headers, which makes it several times as fast.
+TIDY = ["clang-tidy-22", "--quiet", f"--config-file={ROOT / '.clang-tidy'}"]
+TIDY += ["--extra-arg=-Wno-c2y-extensions"]  # Catch2's macros use __COUNTER__.
 # A neighbour's flags may not name every layer's headers.
 TIDY += [f"--extra-arg={flag}" for flag in INCLUDE_FLAGS]
 TIDY += [f"--extra-arg=-I{ROOT / layer / 'src'}" for layer in LAYERS]
