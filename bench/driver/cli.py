@@ -145,7 +145,7 @@ def main() -> int:
     if options.list:
         for group, workloads in groups.items():
             for workload in workloads:
-                print(f"{group:<12}{workload.name:<24}{workload.title}")
+                print(f"{group:<14}{workload.name:<24}{workload.title}")
         return 0
     if shutil.which(options.compiler) is None:
         parser.error(f"the compiler {options.compiler!r} is not installed")

@@ -6,7 +6,7 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .model import Commands, Failure, Sample, Side
 from .process import CPUS, START_TIMEOUT, Server, run_for_json, serving
@@ -59,7 +59,7 @@ def hogged(echo: EchoServer, hog: str, milliseconds: int) -> Side:
     """Two workers under light requests, and heavy ones whose handler "blocks" or "computes"."""
 
     def sample(commands: Commands) -> Sample:
-        with replace(echo, mode="hogged_echo").started(commands, 2, 1024) as (_, port):
+        with echo.started(commands, 2, 1024) as (_, port):
             load = [*commands["bench_mixed_load"], str(port), hog, str(milliseconds)]
             return run_for_json(load, cpus=CPUS[-2:])
 

@@ -174,7 +174,8 @@ class Catalogue:
     def _rescue(self) -> Iterator[Workload]:
         for hog in ("blocks", "computes"):
             on_epoll = replace(COFUTURE_ON_EPOLL, name="cofuture on epoll")
-            servers = (COFUTURE, TOKIO, on_epoll)
+            servers = [replace(each, mode="hogged_echo") for each in (COFUTURE, TOKIO, on_epoll)]
+            servers += [replace(COFUTURE, name="cofuture, pinned", mode="pinned_hogged_echo")]
             sides = tuple(hogged(server, hog, 5 * self._milliseconds) for server in servers)
             title = f"light requests, while one in 40 {hog} for 2 ms"
             yield Workload(f"tail_{hog}", title, TAIL, sides, Bound(0.3, TOKIO.name))

@@ -1,6 +1,9 @@
 // Our echo server. It runs until it is killed; COFUTURE_BACKEND picks its backend.
 //
 // "timed_echo" puts a timeout on each read. "hogged_echo" does too, and has heavy requests.
+// "pinned_hogged_echo" also pins each worker to a CPU.
+#include <sched.h>
+
 #include <chrono>
 #include <exception>
 #include <span>
@@ -62,19 +65,35 @@ cofuture::Task<void> serve(Count buffer_size, Mode mode) {
 }
 
 Mode parse_mode(std::string_view name) {
-  require(name == "echo" || name == "timed_echo" || name == "hogged_echo", "unknown mode");
-  if (name == "echo") {
-    return Mode::plain;
+  if (name == "hogged_echo" || name == "pinned_hogged_echo") {
+    return Mode::hogged;
   }
-  return name == "timed_echo" ? Mode::timed : Mode::hogged;
+  require(name == "echo" || name == "timed_echo", "unknown mode");
+  return name == "echo" ? Mode::plain : Mode::timed;
+}
+
+std::vector<std::size_t> allowed_cpus() {
+  cpu_set_t allowed;
+  require(::sched_getaffinity(0, sizeof allowed, &allowed) == 0, "cannot read the allowed CPUs");
+  std::vector<std::size_t> cpus;
+  for (std::size_t cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
+    if (CPU_ISSET(cpu, &allowed)) {
+      cpus.push_back(cpu);
+    }
+  }
+  return cpus;
 }
 
 }  // namespace
 }  // namespace bench
 
 int main(int argc, char** argv) try {
-  bench::require(argc == 4, "usage: echo|timed_echo|hogged_echo WORKERS BUFFER_BYTES");
-  cofuture::Runtime runtime({.workers = static_cast<unsigned>(bench::parse_count(argv[2]))});
+  bench::require(argc == 4, "usage: echo|timed_echo|[pinned_]hogged_echo WORKERS BUFFER_BYTES");
+  cofuture::RuntimeOptions options{.workers = static_cast<unsigned>(bench::parse_count(argv[2]))};
+  if (std::string_view(argv[1]).starts_with("pinned")) {
+    options.worker_cpus = bench::allowed_cpus();
+  }
+  cofuture::Runtime runtime(options);
   runtime.block_on(bench::serve(bench::parse_count(argv[3]), bench::parse_mode(argv[1])));
 } catch (const std::exception& error) {
   bench::require(false, error.what());
