@@ -6,6 +6,7 @@
 #include <cerrno>
 #include <cofuture/io/detail/loop/io_awaiter.hpp>
 #include <cofuture/task/executor.hpp>
+#include <cofuture/task/pass_through.hpp>
 #include <cofuture/task/shield.hpp>
 #include <exception>
 #include <optional>
@@ -45,7 +46,7 @@ Task<std::int64_t> call_on_ring(Descriptor* file, Request request) {
     request.offset = start;
   }
   RingCall call(file, Access::shared, request);
-  const std::int64_t result = co_await call;
+  const std::int64_t result = co_await pass_interrupt(call);
   if (start >= 0 && result > 0) {
     ::lseek(request.fd, start + result, SEEK_SET);
   }
@@ -84,7 +85,7 @@ Task<std::int64_t> call_without_ring(Request request) {
     co_return *count;
   }
   auto call = call_on_pool([request] { return call_directly(request); });
-  co_return co_await call;
+  co_return co_await pass_interrupt(call);
 }
 
 }  // namespace
@@ -110,22 +111,20 @@ Task<std::int64_t> call_on_pool(std::function<std::int64_t()> call) {
       thrown = std::current_exception();
     }
   });
-  // This task is made first: once the pool has the caller's buffer, no failure to allocate may
+  // These tasks are made first: once the pool has the caller's buffer, no failure to allocate may
   // prevent the wait for the pool.
+  Task<> done = as_task(job);
   Task<> stopped = shield(job.stopped());
   home_executor("submit").execute(job);
-  std::exception_ptr cut_short;
-  try {
-    co_await job;
-  } catch (...) {  // This task was interrupted, or a shutdown cancelled the job.
-    cut_short = std::current_exception();
-  }
-  if (cut_short) {
+  Slot<void> nothing;
+  const std::exception_ptr cut_short = co_await catch_failure(done, nothing);
+  if (cut_short) {  // This task was interrupted, or a shutdown cancelled the job.
     job.cancel(false);
     co_await stopped;
   }
   if (!outcome) {
-    std::rethrow_exception(thrown ? thrown : cut_short);
+    std::exception_ptr error = thrown ? thrown : cut_short;
+    co_await FailWith(std::move(error));
   }
   co_return *outcome;
 }

@@ -11,6 +11,7 @@
 #include <cofuture/io/file.hpp>
 #include <cofuture/io/readiness.hpp>
 #include <cofuture/io/sleep.hpp>
+#include <cofuture/task/pass_through.hpp>
 #include <limits>
 #include <optional>
 #include <stdexcept>
@@ -114,19 +115,21 @@ Task<std::size_t> read_from(Descriptor* file, MutableBuffer buffer, Offset offse
   check_position_is_free(*file, offset, "read", Access::exclusive_write);
   if (is_on_disk(*file)) {
     const Request request = transfer(Call::read, use.fd(), buffer, offset, 0);
-    const std::int64_t result = co_await detail::call_on_disk(file, request);
+    const std::int64_t result =
+        co_await detail::pass_interrupt(detail::call_on_disk(file, request));
     co_return checked(result, "read", file->name());
   }
   if (!buffer.empty()) {
     // Until a named pipe has had a writer, a read would report its end; this waits for one.
-    co_await detail::Readiness(file, POLLIN);
+    co_await detail::pass_interrupt(detail::Readiness(file, POLLIN));
   }
-  co_return co_await detail::Read(file, buffer, Access::shared);
+  co_return co_await detail::pass_interrupt(detail::Read(file, buffer, Access::shared));
 }
 
 Task<std::int64_t> write_to_stream(Descriptor* file, ConstBuffer data) {
   try {
-    const std::size_t count = co_await detail::PipeWrite<std::size_t>(file, data, Access::shared);
+    const std::size_t count =
+        co_await detail::pass_interrupt(detail::PipeWrite<std::size_t>(file, data, Access::shared));
     co_return static_cast<std::int64_t>(count);
   } catch (const std::system_error& error) {
     co_return std::int64_t{-error.code().value()};
@@ -142,39 +145,41 @@ Task<std::size_t> write_to(Descriptor* file, ConstBuffer data, Offset offset, Op
     detail::throw_io_error(EINVAL, "write", file->name() + " (it was opened to append)");
   }
   std::size_t written = 0;
-  try {
-    while (written < data.size()) {
-      const Request request = transfer(Call::write, use.fd(), data, offset, written);
-      auto step = is_on_disk(*file) ? detail::call_on_disk(file, request)
-                                    : write_to_stream(file, data.after(written));
-      const std::int64_t result = co_await step;
-      if (result <= 0) {
-        throw WriteError({result == 0 ? EIO : static_cast<int>(-result), std::system_category()},
-                         "write " + file->name() + " (" + std::to_string(written) + " of " +
-                             std::to_string(data.size()) + " bytes were written)",
-                         written);
+  while (written < data.size()) {
+    const Request request = transfer(Call::write, use.fd(), data, offset, written);
+    auto step = is_on_disk(*file) ? detail::call_on_disk(file, request)
+                                  : write_to_stream(file, data.after(written));
+    detail::Slot<std::int64_t> outcome;
+    const std::exception_ptr error = co_await detail::catch_failure(step, outcome);
+    if (error) {
+      if (written > 0 && detail::is_interrupt(error)) {
+        break;  // The caller must learn what was written. Its next await sees the interrupt.
       }
-      written += static_cast<std::size_t>(result);
+      co_await detail::FailWith(error);
     }
-  } catch (const InterruptedError&) {
-    if (written == 0) {
-      throw;
+    const std::int64_t result = outcome.take();
+    if (result <= 0) {
+      throw WriteError({result == 0 ? EIO : static_cast<int>(-result), std::system_category()},
+                       "write " + file->name() + " (" + std::to_string(written) + " of " +
+                           std::to_string(data.size()) + " bytes were written)",
+                       written);
     }
+    written += static_cast<std::size_t>(result);
   }
   co_return written;
 }
 
 Task<> expect_whole(Task<std::size_t> write, std::size_t size) {
-  const std::size_t written = co_await write;
+  const std::size_t written = co_await detail::pass_interrupt(write);
   if (written < size) {
-    detail::throw_interrupted();
+    co_await detail::FailWith(detail::interrupt_error());
   }
 }
 
 Task<> flush(Descriptor* file, Call call) {
   const Descriptor::Use use(file, "sync");
   const Request request{.call = call, .fd = use.fd()};
-  const std::int64_t result = co_await detail::call_on_disk(file, request);
+  const std::int64_t result = co_await detail::pass_interrupt(detail::call_on_disk(file, request));
   checked(result, "sync", file->name());
 }
 
@@ -184,7 +189,7 @@ Task<std::uint64_t> size_of(Descriptor* file) {
     struct stat status{};
     return ::fstat(fd, &status) < 0 ? -1 : status.st_size;
   });
-  const std::int64_t result = co_await call;
+  const std::int64_t result = co_await detail::pass_interrupt(call);
   co_return checked(result, "size", file->name());
 }
 
@@ -198,7 +203,7 @@ Task<std::uint64_t> seek_in(Descriptor* file, std::int64_t offset, int whence) {
     co_return static_cast<std::uint64_t>(position);
   }
   auto call = detail::call_on_pool(seek);
-  const std::int64_t result = co_await call;
+  const std::int64_t result = co_await detail::pass_interrupt(call);
   co_return checked(result, "seek", file->name());
 }
 
@@ -207,7 +212,7 @@ Task<> truncate_to(Descriptor* file, std::uint64_t size) {
   auto call = detail::call_on_pool([&] {
     return detail::without_signals([&] { return ::ftruncate(use.fd(), static_cast<off_t>(size)); });
   });
-  const std::int64_t result = co_await call;
+  const std::int64_t result = co_await detail::pass_interrupt(call);
   checked(result, "truncate", file->name());
 }
 
@@ -223,14 +228,14 @@ Task<File> File::open(std::string path, OpenMode mode, unsigned permissions) {
                         .data = path.c_str(),
                         .size = permissions,
                         .flags = flags | O_NONBLOCK | O_NOCTTY};
-  std::int64_t result = co_await detail::call_on_disk(nullptr, request);
+  std::int64_t result = co_await detail::pass_interrupt(detail::call_on_disk(nullptr, request));
   // EAGAIN means that another process holds a lease on the file, and has now been told to give it
   // up. The kernel has no event for that, so this loop retries with growing pauses.
   constexpr std::chrono::milliseconds longest_pause{50};
   for (std::chrono::milliseconds pause{1}; result == -EAGAIN;
        pause = std::min(2 * pause, longest_pause)) {
-    co_await sleep_for(pause);
-    result = co_await detail::call_on_disk(nullptr, request);
+    co_await detail::pass_interrupt(sleep_for(pause));
+    result = co_await detail::pass_interrupt(detail::call_on_disk(nullptr, request));
   }
   const int fd = detail::above_standard(static_cast<int>(checked(result, "open", name)));
   if (fd < 0) {

@@ -6,6 +6,7 @@
 #include <cofuture/io/buffered_reader.hpp>
 #include <cofuture/io/file.hpp>
 #include <cofuture/io/files.hpp>
+#include <cofuture/task/pass_through.hpp>
 #include <cstdio>
 #include <memory>
 
@@ -66,10 +67,10 @@ int make_each_folder(const std::string& path) {
 }  // namespace
 
 Task<std::string> read(std::string path, std::size_t limit) {
-  File file = co_await File::open(path);
+  File file = co_await detail::pass_interrupt(File::open(path));
   BufferedReader reader(file, std::size_t{64} * 1024);
   try {
-    co_return co_await reader.read_to_end(limit);
+    co_return co_await detail::pass_interrupt(reader.read_to_end(limit));
   } catch (const std::system_error& error) {
     if (error.code() != std::errc::message_size) {
       throw;
@@ -82,13 +83,13 @@ Task<std::string> read(std::string path, std::size_t limit) {
 Task<> rename(std::string from, std::string to) {
   const std::string names = checked_name(from) + " to " + checked_name(to);
   auto call = call_on_pool([&] { return ::rename(from.c_str(), to.c_str()); });
-  require_success(co_await call, "rename", names);
+  require_success(co_await detail::pass_interrupt(call), "rename", names);
 }
 
 Task<bool> remove(std::string path) {
   const std::string name = checked_name(path);
   auto call = call_on_pool([&] { return std::remove(path.c_str()); });
-  const std::int64_t result = co_await call;
+  const std::int64_t result = co_await detail::pass_interrupt(call);
   if (result == -ENOENT) {
     co_return false;
   }
@@ -104,21 +105,21 @@ Task<std::vector<std::string>> list(std::string folder) {
     std::ranges::sort(names);
     return result;
   });
-  require_success(co_await call, "list", name);
+  require_success(co_await detail::pass_interrupt(call), "list", name);
   co_return names;
 }
 
 Task<> create_directories(std::string path) {
   const std::string name = checked_name(path);
   auto call = call_on_pool([&] { return make_each_folder(path); });
-  require_success(co_await call, "create_directories", name);
+  require_success(co_await detail::pass_interrupt(call), "create_directories", name);
 }
 
 Task<Status> status(std::string path) {
   const std::string name = checked_name(path);
   struct stat found{};
   auto call = call_on_pool([&] { return ::stat(path.c_str(), &found); });
-  require_success(co_await call, "status", name);
+  require_success(co_await detail::pass_interrupt(call), "status", name);
 
   using SystemClock = std::chrono::system_clock;
   const auto within_second = std::chrono::duration_cast<SystemClock::duration>(

@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <climits>
 #include <cofuture/io/files.hpp>
+#include <cofuture/task/pass_through.hpp>
 #include <cofuture/task/this_task.hpp>
 #include <optional>
 #include <stop_token>
@@ -151,9 +152,9 @@ Task<> write_atomically(std::string path, std::string data) {
     }
     return is_whole ? 1 : 0;
   });
-  const std::int64_t committed = co_await call;
+  const std::int64_t committed = co_await detail::pass_interrupt(call);
   if (committed == 0) {
-    detail::throw_interrupted();
+    co_await detail::FailWith(detail::interrupt_error());
   }
 }
 

@@ -66,7 +66,7 @@ Task<std::size_t> SocketControl::send_part(const File& file, std::uint64_t offse
       sent = sent < 0 ? -errno : sent;
     } else {
       auto call = call_on_pool(send);
-      sent = co_await call;
+      sent = co_await detail::pass_interrupt(call);
     }
     if (sent >= 0) {
       co_return static_cast<std::size_t>(sent);

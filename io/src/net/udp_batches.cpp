@@ -80,8 +80,9 @@ Task<std::size_t> send_many(Descriptor* socket, std::span<const ConstBuffer> dat
   }
 
   std::size_t sent = 0;
+  std::exception_ptr error;
   try {
-    while (sent < headers.size()) {
+    while (sent < headers.size() && !error) {
       const auto size = static_cast<unsigned>(std::min(headers.size() - sent, largest_batch));
       const int count = detail::sys::sendmmsg(use.fd(), &headers[sent], size);
       if (count < 0 && errno != EAGAIN && errno != EINTR) {
@@ -89,13 +90,16 @@ Task<std::size_t> send_many(Descriptor* socket, std::span<const ConstBuffer> dat
       }
       sent += static_cast<std::size_t>(std::max(count, 0));
       if (sent < headers.size()) {
-        co_await detail::Readiness(socket, POLLOUT, "send_batch");
+        Task<> has_room = detail::as_task(detail::Readiness(socket, POLLOUT, "send_batch"));
+        detail::Slot<void> nothing;
+        error = co_await detail::catch_failure(has_room, nothing);
       }
     }
   } catch (...) {
-    if (sent == 0) {
-      throw;
-    }
+    error = std::current_exception();
+  }
+  if (error && sent == 0) {
+    co_await detail::FailWith(error);
   }
   co_return sent;
 }

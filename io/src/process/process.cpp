@@ -4,6 +4,7 @@
 #include <cofuture/io/process.hpp>
 #include <cofuture/task/as_result.hpp>
 #include <cofuture/task/event.hpp>
+#include <cofuture/task/pass_through.hpp>
 #include <cofuture/task/shield.hpp>
 #include <cofuture/task/timeout.hpp>
 #include <cofuture/task/when_all.hpp>
@@ -19,7 +20,7 @@ namespace {
 
 /// A child need not read all of its input.
 Task<> feed(PipeWriter& pipe, const std::string& input) {
-  const Result<> written = co_await as_result(pipe.write_all(input));
+  const Result<> written = co_await detail::pass_interrupt(as_result(pipe.write_all(input)));
   if (written.error() != std::errc::broken_pipe) {
     written.value();
   }
@@ -28,7 +29,7 @@ Task<> feed(PipeWriter& pipe, const std::string& input) {
 
 Task<std::string> collect(PipeReader& pipe, std::size_t limit, const std::string& name) {
   BufferedReader reader(pipe);
-  Result<std::string> text = co_await as_result(reader.read_to_end(limit));
+  Result<std::string> text = co_await detail::pass_interrupt(as_result(reader.read_to_end(limit)));
   if (text.error() == std::errc::message_size) {
     detail::throw_io_error(EMSGSIZE, "run",
                            name + " (it wrote over " + std::to_string(limit) + " bytes)");
@@ -36,14 +37,24 @@ Task<std::string> collect(PipeReader& pipe, std::size_t limit, const std::string
   co_return std::move(text).value();
 }
 
+Task<ProcessResult> run_to_end(Process& child, const std::string& input, std::size_t limit,
+                               const std::string& name) {
+  auto streams =
+      when_all(feed(child.standard_input(), input), collect(child.standard_output(), limit, name),
+               collect(child.standard_error(), limit, name));
+  auto [fed, output, error] = co_await detail::pass_failure(std::move(streams));
+  const ExitStatus status = co_await detail::pass_failure(child.wait());
+  co_return ProcessResult{status.exit_code, status.signal, std::move(output), std::move(error)};
+}
+
 /// Reads and drops what comes, until it is interrupted. A child that says goodbye must not block.
 Task<> discard_for_ever(PipeReader& pipe) {
   std::vector<char> dropped(std::size_t{16} * 1024);
   for (std::size_t count = 1; count > 0;) {
-    count = co_await pipe.read(dropped);
+    count = co_await detail::pass_interrupt(pipe.read(dropped));
   }
   Event never_set;
-  co_await never_set.wait();
+  co_await detail::pass_interrupt(never_set.wait());
 }
 
 Task<> end_politely(Process& child) {
@@ -88,22 +99,18 @@ Task<ProcessResult> run_process(Command command, std::string input, std::size_t 
   detail::current_backend();  // Throws off a worker, before there is a child.
   const std::string name = detail::Child::name_of(command);
   Process child = Process::start(command);
-  std::exception_ptr failure;
-  try {
-    auto [fed, output, error] = co_await when_all(feed(child.standard_input(), input),
-                                                  collect(child.standard_output(), limit, name),
-                                                  collect(child.standard_error(), limit, name));
-    const ExitStatus status = co_await child.wait();
-    co_return ProcessResult{status.exit_code, status.signal, std::move(output), std::move(error)};
-  } catch (...) {
-    failure = std::current_exception();
+  Task<ProcessResult> run = run_to_end(child, input, limit, name);
+  detail::Slot<ProcessResult> result;
+  const std::exception_ptr failure = co_await detail::catch_failure(run, result);
+  if (failure) {
+    try {
+      co_await shield(end_politely(child));
+    } catch (const std::exception&) {
+      // The first failure says more, and the child's destructor still ends it.
+    }
+    co_await detail::FailWith(failure);
   }
-  try {
-    co_await shield(end_politely(child));
-  } catch (const std::exception&) {
-    // The first failure says more, and the child's destructor still ends it.
-  }
-  std::rethrow_exception(failure);
+  co_return result.take();
 }
 
 }  // namespace cofuture

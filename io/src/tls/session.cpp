@@ -96,6 +96,7 @@ class TlsSession::State {
 
   Task<> receive(std::uint64_t feeds_seen, const char* call);
   Task<std::size_t> read_some(MutableBuffer buffer);
+  Task<> fill(MutableBuffer buffer, std::size_t& received);
   Task<std::size_t> send();
   Task<> send_closing_message(const char* call);
   Task<> wait_for_delivery();
@@ -233,17 +234,22 @@ Task<std::size_t> TlsSession::State::read(MutableBuffer buffer) {
 Task<> TlsSession::State::read_exact(MutableBuffer buffer) {
   const ExclusiveUse use(reading_, "TLS read_exact: another read is pending");
   std::size_t received = 0;
-  try {
-    while (received < buffer.size()) {
-      const std::size_t count = co_await read_some(buffer.after(received));
-      if (count == 0) {
-        throw_end_of_stream(received, buffer.size());
-      }
-      received += count;
-    }
-  } catch (...) {
+  Task<> reads = fill(buffer, received);
+  Slot<void> nothing;
+  const std::exception_ptr error = co_await catch_failure(reads, nothing);
+  if (error) {
     put_back_.put(buffer.first(received));
-    throw;
+    co_await FailWith(error);
+  }
+}
+
+Task<> TlsSession::State::fill(MutableBuffer buffer, std::size_t& received) {
+  while (received < buffer.size()) {
+    const std::size_t count = co_await pass_interrupt(read_some(buffer.after(received)));
+    if (count == 0) {
+      throw_end_of_stream(received, buffer.size());
+    }
+    received += count;
   }
 }
 

@@ -8,9 +8,14 @@
 
 #include "runtime/interrupt/trial.hpp"
 #include "support/catch.hpp"
+#include "support/throw_count.hpp"
 #include "support/unobserved_failures.hpp"
 
 namespace support {
+
+/// What an awaitable may throw inside itself under pass_through(). The whole process is counted, so
+/// `none` suits only a table whose sources run no tasks of their own.
+enum class Throws : bool { any, none };
 
 inline std::ptrdiff_t open_descriptors() {
   return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
@@ -36,16 +41,20 @@ inline void check_trial(const Trial& trial, Source& source, Answer answer, Momen
 }
 
 inline void check_once(cofuture::Runtime& runtime, const InterruptRow& entry, Moment moment,
-                       bool passes) {
+                       bool passes, Throws rule = Throws::any) {
   const std::unique_ptr<Source> source = entry.make_source({runtime, moment});
   Trial trial(moment, passes);
+  const ThrowCount throws;
   trial.run(runtime.spawn(entry.attempt(trial, *source)), *source, entry.answer);
   CAPTURE(entry.name, passes);
+  if (rule == Throws::none && moment == Moment::waiting && !source->throws_inside) {
+    CHECK(throws.get() == trial.interrupts * Trial::own_throws);
+  }
   check_trial(trial, *source, entry.answer, moment);
 }
 
 /// Only the interrupt can end these waits, since the source completes later. So no clock is needed.
-inline void check_interrupts(const std::vector<InterruptRow>& rows) {
+inline void check_interrupts(const std::vector<InterruptRow>& rows, Throws rule = Throws::any) {
   constexpr int races = 40;
   const UnobservedFailures failures;
   cofuture::Runtime runtime({.workers = 2});
@@ -53,7 +62,7 @@ inline void check_interrupts(const std::vector<InterruptRow>& rows) {
     const std::ptrdiff_t descriptors = open_descriptors();
     for (const Moment moment : {Moment::before, Moment::before_when_ready, Moment::waiting}) {
       check_once(runtime, entry, moment, false);
-      check_once(runtime, entry, moment, true);
+      check_once(runtime, entry, moment, true, rule);
     }
     for (int round = 0; round < races; ++round) {
       check_once(runtime, entry, Moment::completing, round % 4 == 0);

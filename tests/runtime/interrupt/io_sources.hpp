@@ -129,6 +129,8 @@ struct Backlog final : Server<Kind> {
 
 /// An idle server, which complete() tells to stop.
 struct Service final : Source, Tcp {
+  Service() { throws_inside = true; }
+
   static cofuture::Task<> ignore(cofuture::TcpStream /*peer*/) { co_return; }
 
   void complete() override { stop.request_stop(); }

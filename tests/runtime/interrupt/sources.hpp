@@ -36,6 +36,8 @@ struct Adopted final : Future {
 
 /// A channel that gets one item. If the item leaves the channel, the result must carry it.
 struct Item : Source {
+  Item() { throws_inside = true; }
+
   void complete() override { sent = channel.try_send(7); }
   bool intact(bool delivered) override { return sent && channel.size() == (delivered ? 0 : 1); }
 
@@ -61,6 +63,8 @@ struct ItemOnPool final : Item {
 
 /// Two items for two children, of which one may succeed while the whole is interrupted.
 struct Children final : Source {
+  Children() { throws_inside = true; }
+
   void complete() override { sent = channel.try_send(1) && channel.try_send(2); }
   bool intact(bool delivered) override {
     return sent && running == 0 && taken + channel.size() == 2 && (!delivered || taken > 0);

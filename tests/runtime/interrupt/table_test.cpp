@@ -137,7 +137,7 @@ std::vector<InterruptRow> table() {
 }
 
 TEST_CASE("interrupt table: every awaitable ends once, promptly, and loses nothing") {
-  check_interrupts(table());
+  check_interrupts(table(), Throws::none);
 }
 
 }  // namespace

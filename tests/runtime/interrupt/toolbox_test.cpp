@@ -146,7 +146,7 @@ struct NoChild final : Source {
 
 TEST_CASE("interrupt table: the toolbox's awaitables end once, promptly, and lose nothing") {
   constexpr Answer brief = Answer::may_deliver;
-  check_interrupts({
+  const std::vector<InterruptRow> rows{
       row<HeldForWriting>("SharedMutex::lock", [](auto& s) { return s.mutex.lock(); }),
       row<HeldForWriting>("SharedMutex::lock_shared",
                           [](auto& s) { return s.mutex.lock_shared(); }),
@@ -190,7 +190,8 @@ TEST_CASE("interrupt table: the toolbox's awaitables end once, promptly, and los
 
       row<Cat>("Process::wait", [](auto& s) { return s.child.wait(); }),
       row<NoChild>("run_process", [](auto&) { return run_process(Command("sleep").arg("3600")); }),
-  });
+  };
+  check_interrupts(rows, Throws::none);
 }
 
 }  // namespace

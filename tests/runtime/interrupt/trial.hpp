@@ -51,10 +51,16 @@ class Source {
 
   /// After complete() and the end of the await: is the thing either delivered or still there?
   virtual bool intact(bool delivered) = 0;
+
+  /// The awaitable runs the source's own coroutines, or is one that the manual says does throw.
+  bool throws_inside = false;
 };
 
 class Trial {
  public:
+  /// With `passes`, an interrupt is thrown in this many coroutines of this class.
+  static constexpr int own_throws = 2;
+
   /// With `passes`, the awaitable is under pass_through(), where it fails without a throw.
   explicit Trial(Moment moment, bool passes = false) : moment_(moment), passes_(passes) {}
 
