@@ -5,6 +5,7 @@
 #include <cofuture/task/as_result.hpp>
 
 #include "fake_loop.hpp"
+#include "loop/connection_ids.hpp"
 
 namespace model {
 namespace {
@@ -118,6 +119,18 @@ MODEL(io_second_driver_against_owner, preemptions(2)) {
               [&] { deliver ? reader.loop.deliver() : reader.interrupt(); });
   CHECK(reader.received == deliver);
   reader.check_nothing_is_lost(deliver);
+}
+
+MODEL(io_kept_watch_against_close, exhaustive) {
+  ConnectionIds ids;
+  const std::uint64_t id = ids.current();
+  bool is_open = true;
+  in_parallel([&] { ids.if_open(id, [&] { CHECK(is_open); }); },
+              [&] {
+                ids.retire();
+                is_open = false;
+              });
+  CHECK(ids.current() != id);
 }
 
 }  // namespace

@@ -7,7 +7,6 @@
 #pragma once
 
 #include <array>
-#include <atomic>
 #include <cofuture/task/detail/base/atomic.hpp>
 #include <concepts>
 #include <cstddef>
@@ -15,29 +14,34 @@
 
 namespace cofuture::detail {
 
+/// The ids of the connections that have had one number.
 class ConnectionIds {
  public:
   static constexpr unsigned bits = 46;
   static constexpr std::uint64_t mask = (std::uint64_t{1} << bits) - 1;
 
-  /// Returns the id of the connection that has `fd`, which the caller keeps open. It is not zero.
-  static std::uint64_t of(int fd) noexcept {
-    return id_in(word_of(fd).load(std::memory_order_relaxed));
+  static ConnectionIds& of(int fd) noexcept {
+    static constinit std::array<ConnectionIds, 65536> table{};
+    return table[static_cast<std::size_t>(fd) % table.size()];
   }
 
-  /// Ends the id, before a connection closes or releases `fd`. Waits for an if_open() under way.
-  static void retire(int fd) noexcept {
-    lock(fd);
-    word_of(fd).fetch_add(one_connection - locked, std::memory_order_release);
+  /// Returns the id of the connection that has the number, which the caller keeps open. It is not
+  /// zero.
+  std::uint64_t current() const noexcept { return id_in(word_.load(relaxed)); }
+
+  /// Ends the id, before a connection gives the number up. Waits for an if_open() under way.
+  void retire() noexcept {
+    lock();
+    word_.fetch_add(one_connection - locked, relaxed);  // There is nothing else to publish.
   }
 
-  /// Calls `use` if the connection `id` still has `fd`, and keeps it from closing meanwhile.
+  /// Calls `use` if the connection `id` still has the number, and keeps it from closing meanwhile.
   template <std::invocable Use>
-  static void if_open(int fd, std::uint64_t id, Use use) noexcept {
-    if (id_in(lock(fd)) == id) {
+  void if_open(std::uint64_t id, Use use) noexcept {
+    if (id_in(lock()) == id) {
       use();
     }
-    word_of(fd).fetch_sub(locked, std::memory_order_release);
+    word_.fetch_sub(locked, release);
   }
 
  private:
@@ -46,20 +50,18 @@ class ConnectionIds {
 
   static std::uint64_t id_in(std::uint64_t word) noexcept { return (word | 1U) & mask; }
 
-  static std::atomic<std::uint64_t>& word_of(int fd) noexcept {
-    static constinit std::array<std::atomic<std::uint64_t>, 65536> words{};
-    return words[static_cast<std::size_t>(fd) % words.size()];
-  }
-
-  /// Returns the word. The acquire pairs with the two releases above.
-  static std::uint64_t lock(int fd) noexcept {
+  /// Returns the word. The acquire pairs with the release in if_open(), so a use comes before the
+  /// close.
+  std::uint64_t lock() noexcept {
     for (Backoff backoff;; backoff.pause()) {
-      const std::uint64_t word = word_of(fd).fetch_or(locked, std::memory_order_acquire);
+      const std::uint64_t word = word_.fetch_or(locked, acquire);
       if ((word & locked) == 0) {
         return word;
       }
     }
   }
+
+  Atomic<std::uint64_t> word_{0};
 };
 
 }  // namespace cofuture::detail

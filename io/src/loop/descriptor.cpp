@@ -74,7 +74,7 @@ std::pair<Descriptor::Owner, Descriptor::Owner> Descriptor::adopt_pair(std::arra
 
 int Descriptor::give_up_number() noexcept {
   if (is_tcp_connection_ && fd_ >= 0) {
-    ConnectionIds::retire(fd_);
+    ConnectionIds::of(fd_).retire();
   }
   return std::exchange(fd_, -1);
 }

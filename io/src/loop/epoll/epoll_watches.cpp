@@ -108,7 +108,8 @@ std::uint64_t EpollWatches::id_to_keep(const Operation& operation) const noexcep
   const bool may_keep = operation.request.call == Call::receive && socket != nullptr &&
                         socket->receive_mode() == Descriptor::ReceiveMode::in_call &&
                         loop_.backend() == Backend::epoll;
-  return may_keep && socket->is_tcp_connection() ? ConnectionIds::of(operation.request.fd) : 0;
+  return may_keep && socket->is_tcp_connection() ? ConnectionIds::of(operation.request.fd).current()
+                                                 : 0;
 }
 
 EpollWatches::Watch* EpollWatches::kept_watch_of(const Operation& operation) noexcept {
@@ -124,7 +125,7 @@ void EpollWatches::note_event(int fd, unsigned events) noexcept {
   const bool is_unwanted = kept.first == nullptr;
   if (is_unwanted && (events != EPOLLIN || kept.had_unwanted_event)) {
     // No operation keeps the descriptor open.
-    ConnectionIds::if_open(fd, kept.kept_for, [&] { control(EPOLL_CTL_DEL, fd, 0); });
+    ConnectionIds::of(fd).if_open(kept.kept_for, [&] { control(EPOLL_CTL_DEL, fd, 0); });
     kept.kept_for = 0;
   } else if (events != EPOLLIN) {
     kept.kept_for = 0;
