@@ -141,7 +141,7 @@ class InterruptScope {
  private:
   friend struct DebugLayout;
   friend class Wait;
-  struct StopRelay;
+  struct StopRelay;  // NOLINT(cppcoreguidelines-virtual-class-destructor): it is final.
 
   /// How far a scope has joined the tree.
   enum class Link : std::uint8_t {
