@@ -26,15 +26,19 @@ class Batch : public std::enable_shared_from_this<Batch> {
   /// Submits the members. If the pool refuses a member, cancels them all.
   void start(const BatchTarget& target, Nanoseconds limit) noexcept {
     try {
-      if (limit != Nanoseconds::max()) {
-        const FutureTask<> ended = ended_.emplace().future();
-        target.timekeeper.spawn(keep_time(weak_from_this(), ended, later(target.now, limit)));
+      // A full pool can hold up the submissions, so the limit starts before them. But a virtual
+      // clock would jump to the limit while another thread was still submitting.
+      if (!target.is_clock_virtual) {
+        start_limit(target, limit);
       }
       when_done(result_, [self = shared_from_this()](FutureCore& result) {
         self->cancel_members(result.state() != State::cancelled);
       });
       for (std::size_t index = 0; index < members_->size(); ++index) {
         start_member(target.executor, index);
+      }
+      if (target.is_clock_virtual) {
+        start_limit(target, limit);
       }
     } catch (...) {
       refusal_ = std::current_exception();
@@ -44,6 +48,13 @@ class Batch : public std::enable_shared_from_this<Batch> {
   }
 
  private:
+  void start_limit(const BatchTarget& target, Nanoseconds limit) {
+    if (limit != Nanoseconds::max()) {
+      const FutureTask<> ended = ended_.emplace().future();
+      target.timekeeper.spawn(keep_time(weak_from_this(), ended, later(target.now, limit)));
+    }
+  }
+
   /// Cancels the members that are not done at `time`.
   static Task<> keep_time(std::weak_ptr<Batch> batch, FutureTask<> ended, Deadline time) {
     const Result<> in_time = co_await as_result(deadline(time, ended));

@@ -1,4 +1,5 @@
 // invoke_all() with a limit, and the batches of a Runtime.
+#include <algorithm>
 #include <cofuture/cofuture.hpp>
 #include <functional>
 
@@ -31,6 +32,14 @@ TEST_CASE("a Runtime runs batches, also in virtual time") {
   runtime.shutdown();
   CHECK_THROWS_AS(runtime.invoke_all(callables).get(), RejectedError);
   runtime.terminated().wait();  // The wait for the hour has ended with its batch.
+}
+
+TEST_CASE("a virtual clock does not jump to the limit of a batch that is still being submitted") {
+  Runtime runtime({.virtual_time = true});
+  for (int round = 0; round < 2'000; ++round) {
+    const auto all = runtime.invoke_all(Callables(10, one), 1h).get();
+    REQUIRE(std::ranges::count(all, State::normal, &FutureTask<int>::state) == 10);
+  }
 }
 
 TEST_CASE("a limit cancels the late callables and keeps the others, even on a full pool") {
