@@ -120,13 +120,16 @@ Leg& Trail::begin_leg(const FutureCore* task) {
   return *leg;
 }
 
-std::string render(const Leg& leg) {
-  std::string text = leg.before != nullptr ? render(*leg.before) : "";
+/// A task that catches an exception and rethrows it later has two legs, and is named after the
+/// last.
+std::string render(const Leg& leg, const FutureCore* next_task = nullptr) {
+  std::string text = leg.before != nullptr ? render(*leg.before, leg.task) : "";
   if (leg.number > most_legs_in_a_row) {
     text += "  ... " + std::to_string(leg.number - most_legs_in_a_row) + " more ...\n";
   }
   text += render_chain(leg.sites) + (leg.sites.size() == most_sites ? "    ...\n" : "");
-  return leg.task != nullptr ? text + "  in " + describe_task(leg.name, leg.spawned) + '\n' : text;
+  const bool ends_task = leg.task != nullptr && leg.task != next_task;
+  return ends_task ? text + "  in " + describe_task(leg.name, leg.spawned) + '\n' : text;
 }
 
 /// A part of the table. There are several, so that workers which all fail do not share one lock.

@@ -107,6 +107,21 @@ TEST_CASE("an exception's trail crosses tasks, is bounded, and ends with the exc
   CHECK(backtrace_of(nullptr).empty());
 }
 
+constexpr unsigned rethrower_line = __LINE__ + 2;
+Task<> rethrow_later() {
+  const Result<std::string> result = co_await as_result(innermost(true));
+  result.value();
+}
+
+TEST_CASE("a task that rethrows a failure which it had kept is named once") {
+  const auto failed = here().spawn(rethrow_later());
+  const std::string spawned = "| " + at(__LINE__ - 1);
+  const std::string lines = lines_in(backtrace_of(sync_wait(as_result(failed)).exception()));
+  CHECK_THAT(lines, Catch::Matchers::StartsWith(at(thrower_line)) &&
+                        ContainsSubstring(at(rethrower_line) + spawned));
+  CHECK(lines.find(spawned) == lines.rfind(spawned));
+}
+
 TEST_CASE("an interrupt leaves no trail") {
   Event never;
   std::string text = "unset";
