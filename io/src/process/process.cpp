@@ -27,22 +27,31 @@ Task<> feed(PipeWriter& pipe, const std::string& input) {
   pipe.close();
 }
 
-Task<std::string> collect(PipeReader& pipe, std::size_t limit, const std::string& name) {
+/// Too much output sets `overflow`, and is no failure here. Beside an interrupt or the other pipe's
+/// overflow, a join would report that failure as unobserved.
+Task<> collect(PipeReader& pipe, std::size_t limit, std::string& into, Event& overflow) {
   BufferedReader reader(pipe);
   Result<std::string> text = co_await detail::pass_interrupt(as_result(reader.read_to_end(limit)));
   if (text.error() == std::errc::message_size) {
-    detail::throw_io_error(EMSGSIZE, "run",
-                           name + " (it wrote over " + std::to_string(limit) + " bytes)");
+    overflow.set();
+  } else {
+    into = std::move(text).value();
   }
-  co_return std::move(text).value();
 }
 
 Task<ProcessResult> run_to_end(Process& child, const std::string& input, std::size_t limit,
                                const std::string& name) {
-  auto streams =
-      when_all(feed(child.standard_input(), input), collect(child.standard_output(), limit, name),
-               collect(child.standard_error(), limit, name));
-  auto [fed, output, error] = co_await detail::pass_failure(std::move(streams));
+  std::string output;
+  std::string error;
+  Event overflow;
+  auto streams = when_all(feed(child.standard_input(), input),
+                          collect(child.standard_output(), limit, output, overflow),
+                          collect(child.standard_error(), limit, error, overflow));
+  co_await detail::pass_failure(when_any(std::move(streams), overflow.wait()));
+  if (overflow.is_set()) {
+    detail::throw_io_error(EMSGSIZE, "run",
+                           name + " (it wrote over " + std::to_string(limit) + " bytes)");
+  }
   const ExitStatus status = co_await detail::pass_failure(child.wait());
   co_return ProcessResult{status.exit_code, status.signal, std::move(output), std::move(error)};
 }

@@ -10,6 +10,7 @@
 #include "io/support/scratch.hpp"
 #include "io/support/system_failure.hpp"
 #include "support/catch.hpp"
+#include "support/unobserved_failures.hpp"
 
 namespace {
 
@@ -82,6 +83,22 @@ TEST_CASE_METHOD(Parent, "a child that fills all three pipes ends, unless it is 
   check_system_failure([&] { runtime.block_on(run_process(Command("yes"), "", 1000)); },
                        std::errc::message_size, "yes");
   CHECK_FALSE(has_child());
+}
+
+TEST_CASE("too much output on both pipes is one failure, and none is left unobserved") {
+  const support::UnobservedFailures failures;
+  Runtime runtime({.workers = 1, .rescue = false});
+  // This holds the worker until the child has ended, so both pipes are over the limit at once.
+  const auto wait_for_child = []() -> Task<> {
+    siginfo_t ended{};
+    ::waitid(P_ALL, 0, &ended, WEXITED | WNOWAIT);
+    co_return;
+  };
+  const Command command = shell("echo long; echo long >&2");
+  check_system_failure(
+      [&] { runtime.block_on(when_all(run_process(command, "", 2), wait_for_child())); },
+      std::errc::message_size, "sh");
+  CHECK(failures.messages().empty());
 }
 
 TEST_CASE_METHOD(Parent,
