@@ -223,9 +223,12 @@ TEST_CASE("a dump names the peer, the descriptor, the signal and the task that a
   const auto reader = runtime.spawn(stream.read(MutableBuffer(&byte, 1))).set_name("reader");
   runtime.spawn(reader);
   runtime.spawn(signals.wait());
-  CHECK_THAT(dump_with(runtime, "waits for a signal\n"),
-             ContainsSubstring("; " + listener.local_address().to_string() + " on descriptor " +
-                               std::to_string(stream.native_handle()) + ")") &&
+  // A dump looks at one task after another, so it may see the last wait and miss the first.
+  tasks::until([&] { return occurrences(runtime.dump(), "waits for ") == 3; });
+  CHECK_THAT(runtime.dump(),
+             ContainsSubstring("waits for a signal\n") &&
+                 ContainsSubstring("; " + listener.local_address().to_string() + " on descriptor " +
+                                   std::to_string(stream.native_handle()) + ")") &&
                  ContainsSubstring("; task \"reader\", spawned by ") &&
                  !ContainsSubstring("deadlock"));
   CHECK(detail::roughly(1) == "a moment");
