@@ -109,7 +109,7 @@ std::string Runtime::timeline() const {
 void Runtime::post(Job& job) noexcept { core_->post(job); }
 
 detail::BatchTarget Runtime::batch_target() const noexcept {
-  return {*core_, core_->pool(), *core_, core_->now(), core_->has_virtual_time()};
+  return {*core_, core_->pool(), core_->has_virtual_time()};
 }
 
 void Runtime::start_schedule(detail::FutureCore& task, const detail::SchedulePlan& plan) {

@@ -1,10 +1,8 @@
 // The part of invoke_all() and invoke_any() that does not depend on the callables' types.
 #include <cofuture/runtime/detail/batch.hpp>
-#include <cofuture/task/as_result.hpp>
 #include <cofuture/task/detail/base/spin_lock.hpp>
 #include <cofuture/task/detail/future/callback.hpp>
-#include <cofuture/task/promise.hpp>
-#include <cofuture/task/timeout.hpp>
+#include <cofuture/task/detail/sched/timer_queue.hpp>
 #include <optional>
 
 #include "pool/executor.hpp"
@@ -13,8 +11,9 @@ namespace cofuture::detail {
 namespace {
 
 /// One call of invoke_all() or invoke_any(). Its "members" are the tasks of the callables. The
-/// callbacks on the members and on the result share ownership of this object.
-class Batch : public std::enable_shared_from_this<Batch> {
+/// callbacks on the members and on the result share ownership of this object, and so does its
+/// timer.
+class Batch final : public std::enable_shared_from_this<Batch>, Timer {
  public:
   Batch(const BatchTarget& target, BatchGoal goal, std::unique_ptr<BatchMembers> members,
         FutureCore& result) noexcept
@@ -26,19 +25,15 @@ class Batch : public std::enable_shared_from_this<Batch> {
   /// Submits the members. If the pool refuses a member, cancels them all.
   void start(const BatchTarget& target, Nanoseconds limit) noexcept {
     try {
-      // A full pool can hold up the submissions, so the limit starts before them. But a virtual
-      // clock would jump to the limit while another thread was still submitting.
-      if (!target.is_clock_virtual) {
-        start_limit(target, limit);
+      // No callable can wait in virtual time, so no batch is late there.
+      if (limit != Nanoseconds::max() && !target.has_virtual_time) {
+        start_timer(limit);  // First, since a full pool can hold up the submissions.
       }
       when_done(result_, [self = shared_from_this()](FutureCore& result) {
         self->cancel_members(result.state() != State::cancelled);
       });
       for (std::size_t index = 0; index < members_->size(); ++index) {
         start_member(target.executor, index);
-      }
-      if (target.is_clock_virtual) {
-        start_limit(target, limit);
       }
     } catch (...) {
       refusal_ = std::current_exception();
@@ -48,19 +43,17 @@ class Batch : public std::enable_shared_from_this<Batch> {
   }
 
  private:
-  void start_limit(const BatchTarget& target, Nanoseconds limit) {
-    if (limit != Nanoseconds::max()) {
-      const FutureTask<> ended = ended_.emplace().future();
-      target.timekeeper.spawn(keep_time(weak_from_this(), ended, later(target.now, limit)));
-    }
+  /// Uses the timer thread, because the members may hold every thread of the pool, and other tasks
+  /// every worker.
+  void start_timer(Nanoseconds limit) {
+    kept_for_timer_ = shared_from_this();
+    arm_on_timer_thread(later(Clock::now(), limit));
+    is_timer_started_ = true;
   }
 
-  /// Cancels the members that are not done at `time`.
-  static Task<> keep_time(std::weak_ptr<Batch> batch, FutureTask<> ended, Deadline time) {
-    const Result<> in_time = co_await as_result(deadline(time, ended));
-    if (const std::shared_ptr<Batch> late = in_time ? nullptr : batch.lock()) {
-      late->cancel_members(true);
-    }
+  void fire(bool /*expired*/) noexcept override {
+    const std::shared_ptr<Batch> self = std::move(kept_for_timer_);
+    cancel_members(true);
   }
 
   /// Submits one member, with a callback for when it has stopped.
@@ -131,8 +124,8 @@ class Batch : public std::enable_shared_from_this<Batch> {
     if (unfinished_.fetch_sub(1, acq_rel) != 1) {
       return;
     }
-    if (ended_) {
-      ended_->set_value();
+    if (!is_timer_started_ || Timer::cancel()) {
+      kept_for_timer_.reset();  // The caller owns this object too.
     }
     std::exception_ptr error = winner_ ? nullptr : std::move(refusal_);
     if (goal_ == BatchGoal::first_success && !winner_ && !error) {
@@ -154,7 +147,8 @@ class Batch : public std::enable_shared_from_this<Batch> {
   Atomic<std::size_t> unfinished_{1};  // Members that have not stopped, plus one for start().
   Atomic<bool> cut_short_{false};
   std::exception_ptr refusal_;
-  std::optional<Promise<>> ended_;  // Ends keep_time(), if there is a limit.
+  std::shared_ptr<Batch> kept_for_timer_;  // Belongs to fire(), unless the timer is cancelled.
+  bool is_timer_started_ = false;
   SpinLock lock_;
   std::optional<std::size_t> winner_;
   const std::exception_ptr* last_failure_ = nullptr;

@@ -31,9 +31,7 @@ bool ThreadPool::await_termination_until(detail::Deadline deadline) const {
   return end.wait_until(deadline);
 }
 
-detail::BatchTarget ThreadPool::batch_target() const {
-  return {*pool_, *pool_, detail::inline_executor(), now()};
-}
+detail::BatchTarget ThreadPool::batch_target() const { return {*pool_, *pool_}; }
 
 PoolMetrics ThreadPool::metrics() const { return pool_->metrics(); }
 

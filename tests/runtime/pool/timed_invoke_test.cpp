@@ -31,7 +31,7 @@ TEST_CASE("a Runtime runs batches, also in virtual time") {
 
   runtime.shutdown();
   CHECK_THROWS_AS(runtime.invoke_all(callables).get(), RejectedError);
-  runtime.terminated().wait();  // The wait for the hour has ended with its batch.
+  runtime.terminated().wait();  // The limit of an hour does not hold up the shutdown.
 }
 
 TEST_CASE("a virtual clock does not jump to the limit of a batch that is still being submitted") {
@@ -40,6 +40,28 @@ TEST_CASE("a virtual clock does not jump to the limit of a batch that is still b
     const auto all = runtime.invoke_all(Callables(10, one), 1h).get();
     REQUIRE(std::ranges::count(all, State::normal, &FutureTask<int>::state) == 10);
   }
+}
+
+TEST_CASE("a batch's limit holds while every worker is held up") {
+  support::Gate gate;
+  Runtime runtime({.workers = 1});
+  Promise<FutureTask<std::vector<FutureTask<int>>>> started;
+  const auto batch = started.future();
+  const auto start = [&] { started.set_value(runtime.invoke_all(Callables{endless}, 10ms)); };
+  const bool from_worker = GENERATE(false, true);
+  runtime.spawn([&]() -> Task<> {
+    if (from_worker) {
+      start();
+    }
+    gate.pass();
+    co_return;
+  });
+  gate.wait_for_arrivals();
+  if (!from_worker) {
+    start();
+  }
+  CHECK(batch.get().get()[0].is_cancelled());
+  gate.open();
 }
 
 TEST_CASE("a limit cancels the late callables and keeps the others, even on a full pool") {

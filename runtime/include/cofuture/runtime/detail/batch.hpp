@@ -98,11 +98,9 @@ class MembersOf final : public BatchMembers {
 
 /// Where a batch runs.
 struct BatchTarget {
-  Executor& executor;    // Takes the members.
-  PoolExecutor& pool;    // Says whether shutdown_now() has been called.
-  Executor& timekeeper;  // Waits for a time limit, even while the members hold every thread.
-  Deadline now;          // By the timekeeper's clock.
-  bool is_clock_virtual = false;
+  Executor& executor;  // Takes the members.
+  PoolExecutor& pool;  // Says whether shutdown_now() has been called.
+  bool has_virtual_time = false;
 };
 
 /// Submits the members, and ends `result`, a BatchCore, once all their bodies are gone. Those that
