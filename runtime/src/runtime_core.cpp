@@ -160,6 +160,14 @@ void RuntimeCore::accept(FutureCore& callable) {
   ExecutorAccess::accept(*pool_, callable);
 }
 
+void RuntimeCore::accept_system_call(FutureCore& callable) {
+  if (virtual_time_) {
+    post(callable);
+  } else {
+    pool_->accept_system_call(callable);
+  }
+}
+
 void RuntimeCore::accept(FutureCore& coroutine, SpawnRecord& record) {
   Context& context = coroutine.context();
   context.scheduler = this;
@@ -191,7 +199,7 @@ void RuntimeCore::accept(FutureCore& coroutine, SpawnRecord& record) {
 void RuntimeCore::advance(Phase phase) noexcept {
   // Submissions from outside are rejected everywhere before any task is told of the shutdown, and
   // before is_finished() can be true.
-  pool_->close();
+  pool_->close(Phase::running);
   for (const auto& worker : team_.workers()) {
     worker->registry().advance(Phase::draining);
   }
@@ -202,7 +210,7 @@ void RuntimeCore::advance(Phase phase) noexcept {
   shut_down_.store(true, seq_cst);
   end_schedules_.request_stop();
   if (phase == Phase::aborting) {
-    pool_->advance(phase);
+    pool_->close(phase);
     for (const auto& worker : team_.workers()) {
       worker->registry().advance(phase);
     }

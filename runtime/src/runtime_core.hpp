@@ -86,6 +86,7 @@ class RuntimeCore final : public Executor, TeamOwner {
   friend struct DebugLayout;
 
   std::weak_ptr<Executor> lifetime() override { return self; }
+  void accept_system_call(FutureCore& callable) override;
   bool post_unless_terminated(Job& job) noexcept override;
   bool is_finished() noexcept override;
   void worker_woke() noexcept override { monitor_.keep_awake(); }

@@ -115,10 +115,10 @@ Task<std::int64_t> call_on_pool(std::function<std::int64_t()> call) {
   // prevent the wait for the pool.
   Task<> done = as_task(job);
   Task<> stopped = shield(job.stopped());
-  home_executor("submit").execute(job);
+  ExecutorAccess::start_system_call(home_executor("submit"), FutureAccess::core(job));
   Slot<void> nothing;
   const std::exception_ptr cut_short = co_await catch_failure(done, nothing);
-  if (cut_short) {  // This task was interrupted, or a shutdown cancelled the job.
+  if (cut_short) {  // This task was interrupted.
     job.cancel(false);
     co_await stopped;
   }

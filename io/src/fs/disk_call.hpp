@@ -10,7 +10,8 @@ namespace cofuture::detail {
 
 /// Runs `call` on the task's pool, and yields its result or minus the error number. `call` returns
 /// -1 and sets errno if it fails. The task ends only when the pool has let go of `call`. An
-/// interrupt is thrown if `call` had not started, and otherwise the result is delivered.
+/// interrupt is thrown if `call` had not started, and otherwise the result is delivered. Like a
+/// call on a ring, it also works in a shield after shutdown_now(), and beside a full queue.
 Task<std::int64_t> call_on_pool(std::function<std::int64_t()> call);
 
 /// Carries `request` out on the worker's ring, or with epoll on the pool. The result and interrupts

@@ -59,15 +59,15 @@ class PoolExecutor final : public Executor,
                                               std::function<void()> on_idle = {});
 
   void post(Job& job) noexcept override;
+  void accept_system_call(FutureCore& callable) override;
   bool should_yield() noexcept override { return queue_.inbox().has_work(); }
 
-  /// Closes the pool and moves to `phase`, without blocking. From `draining` on, the threads end
-  /// for good once the pool is idle.
-  void advance(Phase phase) noexcept;
+  /// Rejects submissions from outside and moves to `phase`, without blocking. The threads end for
+  /// good once the pool is idle.
+  void advance(Phase phase) noexcept { advance(phase, true); }
 
-  /// Rejects submissions from outside. Submissions from inside are still served, even after the
-  /// pool has been idle. Every advance() closes the pool, and this one leaves the phase as it is.
-  void close() noexcept { advance(Phase::running); }
+  /// As advance(), but the pool goes on serving its own tasks, even after it has been idle.
+  void close(Phase phase) noexcept { advance(phase, false); }
 
   bool is_shutdown() const noexcept;
   bool is_aborting() const noexcept;
@@ -113,6 +113,7 @@ class PoolExecutor final : public Executor,
   bool apply_full_policy(Lock& lock, FutureCore& callable);
   bool is_called_from_inside() const noexcept;
   bool admit();
+  void require_thread();
   [[noreturn]] void reject(const char* reason);
   void enqueue(FutureCore& callable) noexcept;
   FutureCore& left_queue(FutureCore& callable) noexcept;
@@ -151,6 +152,7 @@ class PoolExecutor final : public Executor,
   void end_wait(PoolThread& thread) noexcept;
 
   // Shutdown: pool/shutdown.cpp.
+  void advance(Phase phase, bool may_finish) noexcept;
   bool is_idle() noexcept;
   void abort_tasks(Lock& lock) noexcept;
   bool notice_idle(Lock& lock) noexcept;

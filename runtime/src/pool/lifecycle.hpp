@@ -9,10 +9,11 @@
 //     is then finished: it accepts nothing, and its threads end.
 //  4. The pool has terminated when all its threads have ended and its owner has been told.
 //
-// A Runtime's pool is closed in Phase::running, so it does not finish however often it is idle. The
-// workers may still have work for it.
+// A Runtime's pool does not finish before the workers have exited, however often it is idle. They
+// may still have work for it, such as a shielded file call after shutdown_now().
 #pragma once
 
+#include <algorithm>
 #include <cofuture/task/detail/base/assert.hpp>
 #include <cofuture/task/promise.hpp>
 #include <concepts>
@@ -33,13 +34,15 @@ class PoolLifecycle {
   bool is_aborting() const noexcept { return phase_ == Phase::aborting; }
   bool is_finished() const noexcept { return finished_; }
 
-  /// Closes the pool and moves to `phase`. Returns false if it had come that far already.
-  bool advance(Phase phase) noexcept {
-    if (closed_ && phase <= phase_) {
+  /// Closes the pool and moves to `phase`. With `may_finish`, the pool finishes once it is idle.
+  /// Returns false if it had come that far already.
+  bool advance(Phase phase, bool may_finish) noexcept {
+    if (closed_ && phase <= phase_ && (may_finish_ || !may_finish)) {
       return false;
     }
     closed_ = true;
-    phase_ = phase;
+    phase_ = std::max(phase_, phase);
+    may_finish_ = may_finish_ || may_finish;
     idle_reported_ = false;
     return true;
   }
@@ -65,7 +68,7 @@ class PoolLifecycle {
     COFUTURE_ASSERT(closed_ && work_under_way_ == 0,
                     "Pool shutdown 3: only a pool that is closed and idle finishes");
     idle_reported_ = true;
-    finished_ = phase_ != Phase::running;
+    finished_ = may_finish_;
     ++reports_under_way_;
   }
   void end_idle_report() noexcept { --reports_under_way_; }
@@ -94,6 +97,7 @@ class PoolLifecycle {
  private:
   Phase phase_ = Phase::running;
   bool closed_ = false;
+  bool may_finish_ = false;
   bool finished_ = false;
   bool idle_reported_ = false;
   std::size_t work_under_way_ = 0;

@@ -5,10 +5,10 @@
 
 namespace cofuture::detail {
 
-void PoolExecutor::advance(Phase phase) noexcept {
+void PoolExecutor::advance(Phase phase, bool may_finish) noexcept {
   const auto self = shared_from_this();  // A task that is cancelled here may drop the pool.
   Lock lock(mutex_);
-  if (!lifecycle_.advance(phase)) {
+  if (!lifecycle_.advance(phase, may_finish)) {
     return;
   }
   drain_inbox();

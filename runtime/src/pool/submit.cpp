@@ -110,6 +110,22 @@ void PoolExecutor::accept(FutureCore& coroutine, SpawnRecord& record) {
   rebalance();
 }
 
+/// Queues the callable as a posted job, which the capacity does not limit and no shutdown cancels.
+void PoolExecutor::accept_system_call(FutureCore& callable) {
+  if (PoolThread* thread = PoolThread::current(*this)) {
+    thread->has_submitted = true;
+  }
+  if (queue_.inbox().try_push_posted(callable)) {
+    return;
+  }
+  const Lock lock(mutex_);
+  COFUTURE_ASSERT(!lifecycle_.is_finished(), "Pool shutdown 3: a live task keeps the pool going");
+  require_thread();
+  close_inbox();
+  queue_.backlog().push_posted(callable);
+  rebalance();
+}
+
 void PoolExecutor::post(Job& job) noexcept {
   if (queue_.inbox().try_push_posted(job)) {
     return;
@@ -143,10 +159,14 @@ bool PoolExecutor::admit() {
       reject("cofuture: the executor is shut down");
     }
   }
+  require_thread();
+  return true;
+}
+
+void PoolExecutor::require_thread() {
   if (thread_counts_.threads() == 0 && !add_thread()) {
     reject("cofuture: the pool has no thread, and the system will not start one");
   }
-  return true;
 }
 
 void PoolExecutor::reject(const char* reason) {

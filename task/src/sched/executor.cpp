@@ -19,6 +19,8 @@ void Executor::accept(detail::FutureCore& coroutine, detail::SpawnRecord& /*reco
   post(coroutine);
 }
 
+void Executor::accept_system_call(detail::FutureCore& callable) { accept(callable); }
+
 std::weak_ptr<Executor> Executor::lifetime() { return self_; }
 
 bool Executor::post_unless_terminated(Job& job) noexcept {
@@ -50,6 +52,17 @@ void Executor::execute(detail::FutureCore& core) {
   submit([task = std::unique_ptr<detail::FutureCore, decltype(drop)>(&core, drop)] {
     task->run_here();
   });
+}
+
+void detail::ExecutorAccess::start_system_call(Executor& executor, FutureCore& core) {
+  core.try_mark_submitted();  // The core is new, so this succeeds.
+  core.add_internal_ref();
+  try {
+    executor.accept_system_call(core);
+  } catch (...) {
+    Executor::take_back(core);
+    throw;
+  }
 }
 
 Executor& detail::inline_executor() {

@@ -177,6 +177,10 @@ class Executor : public detail::Scheduler {
   virtual void accept(detail::FutureCore& callable);
   virtual void accept(detail::FutureCore& coroutine, detail::SpawnRecord& record);
 
+  /// As accept(), for a callable that makes a blocking system call on behalf of a live task. It is
+  /// part of that task, so no limit of a queue refuses it, and only that task cancels it.
+  virtual void accept_system_call(detail::FutureCore& callable);
+
   /// Returns a pointer that expires when then() may no longer submit here.
   virtual std::weak_ptr<Executor> lifetime();
 
@@ -214,6 +218,9 @@ struct ExecutorAccess {
   static void start(Executor& executor, FutureCore& core, SpawnRecord* record = nullptr) {
     executor.start(core, record);
   }
+
+  /// Submits a new FutureTask's core through Executor::accept_system_call().
+  static void start_system_call(Executor& executor, FutureCore& core);
 
   // These two are for an executor that passes work on to another executor.
   static void accept(Executor& executor, FutureCore& core) { executor.accept(core); }
