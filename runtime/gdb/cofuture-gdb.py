@@ -127,8 +127,10 @@ def function_of(name: str) -> str:
     """A function's name without its types, as function_of() in the library gives it."""
     if name.endswith("]"):
         name = name[: closing_at(name, len(name) - 1, "[]")].rstrip()
-    if ")" in name and not ("<lambda" in name and name.endswith(">")):
-        name = name[: closing_at(name, name.rindex(")"), "()")]
+    close = name.rfind(")")
+    if close >= 0:
+        is_gcc_lambda = "<lambda" in name and name.startswith(")>", close)
+        name = name[: close + 2 if is_gcc_lambda else closing_at(name, close, "()")]
     depth = 0
     for index in range(len(name) - 1, -1, -1):
         depth += (name[index] in ")>") - (name[index] in "(<")

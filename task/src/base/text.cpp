@@ -82,9 +82,11 @@ std::string function_of(const std::source_location& where) {
     name = name.substr(0, opening_of(name, name.size() - 1, '['));
   }
   const std::size_t close = name.rfind(')');
-  const bool gcc_lambda = name.find("<lambda") != std::string_view::npos && name.ends_with('>');
-  if (close != std::string_view::npos && !gcc_lambda) {
-    name = name.substr(0, opening_of(name, close, '('));
+  if (close != std::string_view::npos) {
+    // GCC ends a lambda's name with its parameters, as in "main()::<lambda(int)> mutable".
+    const bool is_gcc_lambda =
+        name.find("<lambda") != std::string_view::npos && name.substr(close).starts_with(")>");
+    name = name.substr(0, is_gcc_lambda ? close + 2 : opening_of(name, close, '('));
   }
   // The name begins after the last space outside brackets.
   int depth = 0;

@@ -122,6 +122,19 @@ TEST_CASE("a task that rethrows a failure which it had kept is named once") {
   CHECK(lines.find(spawned) == lines.rfind(spawned));
 }
 
+std::string from_lambdas(int /*first*/, char /*second*/) {
+  const auto generic = [](auto) -> Task<std::string> { co_return this_task::backtrace(); };
+  auto changing = []() mutable -> Task<std::string> { co_return this_task::backtrace(); };
+  return sync_wait(generic(1)) + sync_wait(changing());
+}
+
+TEST_CASE("a generic or mutable lambda is named after the function around it") {
+  const std::string text = from_lambdas(0, 'x');
+  const std::size_t second = text.find('\n') + 1;
+  CHECK_THAT(text.substr(0, second), ContainsSubstring("from_lambdas"));
+  CHECK_THAT(text.substr(second), ContainsSubstring("from_lambdas"));
+}
+
 TEST_CASE("an interrupt leaves no trail") {
   Event never;
   std::string text = "unset";
