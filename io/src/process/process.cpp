@@ -27,31 +27,26 @@ Task<> feed(PipeWriter& pipe, const std::string& input) {
   pipe.close();
 }
 
-/// Too much output sets `overflow`, and is no failure here. Beside an interrupt or the other pipe's
-/// overflow, a join would report that failure as unobserved.
+/// Too much output sets `overflow`, and ends the join with an interrupt. The join would report any
+/// other failure as unobserved, beside the caller's interrupt or the other pipe's overflow.
 Task<> collect(PipeReader& pipe, std::size_t limit, std::string& into, Event& overflow) {
   BufferedReader reader(pipe);
   Result<std::string> text = co_await detail::pass_interrupt(as_result(reader.read_to_end(limit)));
   if (text.error() == std::errc::message_size) {
     overflow.set();
-  } else {
-    into = std::move(text).value();
+    co_await detail::FailWith(detail::interrupt_error());
   }
+  into = std::move(text).value();
 }
 
 Task<ProcessResult> run_to_end(Process& child, const std::string& input, std::size_t limit,
-                               const std::string& name) {
+                               Event& overflow) {
   std::string output;
   std::string error;
-  Event overflow;
   auto streams = when_all(feed(child.standard_input(), input),
                           collect(child.standard_output(), limit, output, overflow),
                           collect(child.standard_error(), limit, error, overflow));
-  co_await detail::pass_failure(when_any(std::move(streams), overflow.wait()));
-  if (overflow.is_set()) {
-    detail::throw_io_error(EMSGSIZE, "run",
-                           name + " (it wrote over " + std::to_string(limit) + " bytes)");
-  }
+  co_await detail::pass_failure(std::move(streams));
   const ExitStatus status = co_await detail::pass_failure(child.wait());
   co_return ProcessResult{status.exit_code, status.signal, std::move(output), std::move(error)};
 }
@@ -108,7 +103,8 @@ Task<ProcessResult> run_process(Command command, std::string input, std::size_t 
   detail::current_backend();  // Throws off a worker, before there is a child.
   const std::string name = detail::Child::name_of(command);
   Process child = Process::start(command);
-  Task<ProcessResult> run = run_to_end(child, input, limit, name);
+  Event overflow;
+  Task<ProcessResult> run = run_to_end(child, input, limit, overflow);
   detail::Slot<ProcessResult> result;
   const std::exception_ptr failure = co_await detail::catch_failure(run, result);
   if (failure) {
@@ -116,6 +112,10 @@ Task<ProcessResult> run_process(Command command, std::string input, std::size_t 
       co_await shield(end_politely(child));
     } catch (const std::exception&) {
       // The first failure says more, and the child's destructor still ends it.
+    }
+    if (overflow.is_set()) {
+      detail::throw_io_error(EMSGSIZE, "run",
+                             name + " (it wrote over " + std::to_string(limit) + " bytes)");
     }
     co_await detail::FailWith(failure);
   }
