@@ -93,8 +93,9 @@ Task<std::int64_t> call_without_ring(Request request) {
 /// Runs `call` as a future on the pool. After an interrupt, waits until that future has stopped.
 Task<std::int64_t> call_on_pool(std::function<std::int64_t()> call) {
   refuse_file_in_world();
-  if (thread_state().context->home == nullptr) {
-    current_backend();  // Throws the error that all I/O throws outside a runtime.
+  Executor* const home = thread_state().context->home;
+  if (home == nullptr) {
+    throw_logic_error("a file call was awaited outside a runtime's tasks; spawn it on a Runtime");
   }
   std::optional<std::int64_t> outcome;
   // The job's future must not hold the exception. A pool thread could then be the last to drop it,
@@ -115,7 +116,7 @@ Task<std::int64_t> call_on_pool(std::function<std::int64_t()> call) {
   // prevent the wait for the pool.
   Task<> done = as_task(job);
   Task<> stopped = shield(job.stopped());
-  ExecutorAccess::start_system_call(home_executor("submit"), FutureAccess::core(job));
+  ExecutorAccess::start_system_call(*home, FutureAccess::core(job));
   Slot<void> nothing;
   const std::exception_ptr cut_short = co_await catch_failure(done, nothing);
   if (cut_short) {  // This task was interrupted.

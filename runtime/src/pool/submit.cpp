@@ -114,12 +114,17 @@ void PoolExecutor::accept(FutureCore& coroutine, SpawnRecord& record) {
 void PoolExecutor::accept_system_call(FutureCore& callable) {
   if (PoolThread* thread = PoolThread::current(*this)) {
     thread->has_submitted = true;
+  } else if (runs_here() && thread_state().context->task == nullptr) {
+    // The pool would count on this very thread to make the call.
+    throw_logic_error("a file call was awaited in a hook of the pool's threads");
   }
   if (queue_.inbox().try_push_posted(callable)) {
     return;
   }
   const Lock lock(mutex_);
-  COFUTURE_ASSERT(!lifecycle_.is_finished(), "Pool shutdown 3: a live task keeps the pool going");
+  if (lifecycle_.is_finished()) {
+    reject("cofuture: the executor is shut down");
+  }
   require_thread();
   close_inbox();
   queue_.backlog().push_posted(callable);

@@ -1,10 +1,12 @@
 // File calls that run on the pool belong to their task, as those on a ring do.
 #include <cofuture/cofuture.hpp>
 #include <string>
+#include <vector>
 
 #include "io/support/scratch.hpp"
 #include "support/catch.hpp"
 #include "support/gate.hpp"
+#include "support/unobserved_failures.hpp"
 
 namespace {
 
@@ -70,6 +72,19 @@ TEST_CASE("a pool's only thread may block for a file call", "[file]") {
   ThreadPool pool({.core_threads = 1, .max_threads = 1});
   pool.submit([&] { sync_wait(files::write_atomically(folder.path("state"), "kept")); }).get();
   CHECK(folder.get("state") == "kept");
+}
+
+TEST_CASE("a file call in a hook of the pool's threads is a logic error", "[file]") {
+  const support::UnobservedFailures failures;
+  {
+    const auto hook = [] { sync_wait(files::status(".")); };
+    ThreadPool pool({.max_threads = 1, .on_thread_start = hook, .on_thread_stop = hook});
+    pool.submit([] {}).get();
+  }
+  const std::vector<std::string> messages = failures.messages();
+  REQUIRE(messages.size() == 2);
+  CHECK(messages[0] == messages[1]);
+  CHECK_THAT(messages[0], Catch::Matchers::ContainsSubstring("in a hook"));
 }
 
 }  // namespace
