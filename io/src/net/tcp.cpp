@@ -53,6 +53,16 @@ int whole_seconds(std::chrono::seconds span) noexcept {
   return static_cast<int>(std::clamp<std::chrono::seconds::rep>(span.count(), 0, INT_MAX));
 }
 
+/// Where nobody listens on a local port, the kernel may choose that same port for the client, which
+/// then answers its own SYN.
+bool is_connected_to_itself(int fd, std::uint16_t peer_port) noexcept {
+  detail::PeerName local;
+  detail::PeerName peer;
+  return detail::sys::getsockname(fd, local) == 0 &&
+         detail::to_address(local).port() == peer_port && detail::sys::getpeername(fd, peer) == 0 &&
+         detail::to_address(peer) == detail::to_address(local);
+}
+
 }  // namespace
 
 TcpStream::TcpStream(int fd, const SocketAddress& peer)
@@ -151,6 +161,12 @@ bool Connect::advance() noexcept {
   if (result() >= 0) {
     const int error = get_option(request.fd, SO_ERROR);
     set_result(error > 0 ? -error : error);
+  }
+  if (result() >= 0 && is_connected_to_itself(request.fd, address_.port())) {
+    // A reset leaves no TIME_WAIT, which would keep the real server from its port.
+    const linger reset{.l_onoff = 1, .l_linger = 0};
+    sys::setsockopt(request.fd, SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
+    set_result(-ECONNREFUSED);
   }
   return false;
 }

@@ -175,6 +175,23 @@ TEST_CASE("a refused connection names the address and leaves no descriptor") {
   });
 }
 
+// The kernel walks through its ports, and comes to the target's own every few thousand attempts.
+TEST_CASE("a client that keeps trying a closed port never connects to itself", "[whole-suite]") {
+  Runtime({.workers = 1}).block_on([]() -> Task<> {
+    const TcpListener listener = TcpListener::bind("127.0.0.1:0");
+    const TcpStream held = co_await connect_to(listener.local_address());
+    const SocketAddress deaf = held.local_address();
+    int refusals = 0;
+    for (; refusals < 40'000; ++refusals) {
+      const Result<TcpStream> result = co_await as_result(TcpStream::connect(deaf));
+      if (result.error() != std::errc::connection_refused) {
+        break;
+      }
+    }
+    CHECK(refusals == 40'000);
+  });
+}
+
 TEST_CASE("bind refuses a port in use and bad arguments") {
   support::on_each_network([]() -> Task<> {
     const TcpListener first = TcpListener::bind("localhost:0");
