@@ -71,6 +71,21 @@ TEST_CASE("an operation whose context is destroyed fails its task") {
   CHECK_THROWS_WITH(waiting.get(), Catch::Matchers::ContainsSubstring("without completing"));
 }
 
+TEST_CASE("an operation is work for the context that it is bound to") {
+  Runtime runtime({.workers = 1});
+  asio::io_context context;
+  asio::steady_timer timer(AsioExecutor(runtime), 1h);
+  const auto token = asio::bind_executor(asio::make_strand(context), use_task);
+  const auto waiting = runtime.spawn(timer.async_wait(token));
+  runtime.block_on(yield());  // The only worker has now posted the initiation.
+  context.poll();
+  CHECK_FALSE(context.stopped());
+  context.restart();
+  waiting.cancel();
+  context.run();
+  waiting.stopped().wait();
+}
+
 TEST_CASE_METHOD(Bridge, "an interrupt reaches an operation that missed the first cancellation") {
   asio::steady_timer timer(executor(GENERATE(false, true)), 1h);
   int waits = 0;

@@ -9,6 +9,8 @@
 //  3. The task is woken once: when the final handler has been called, or destroyed without a call.
 //     That happens outside `steps_` where it can, since the wake may resume a coroutine.
 //  4. The object's executor is let go before the wake. Its context may be destroyed from then on.
+//     Asio may still hold a copy on the thread of another context. That copy counts as work, so
+//     run() does not return before it is gone.
 #pragma once
 
 #include <cofuture/asio/detail/library.hpp>
@@ -122,6 +124,7 @@ class AsioOperation : public std::enable_shared_from_this<AsioOperation> {
 /// The executor of an operation's handlers. It passes each on as a step, and never inside the call.
 class AsioStepExecutor {
   using Blocking = net::execution::blocking_t;
+  using Work = net::execution::outstanding_work_t;
 
  public:
   AsioStepExecutor(std::shared_ptr<AsioOperation> operation, net::any_io_executor inner) noexcept
@@ -133,6 +136,15 @@ class AsioStepExecutor {
     net::post(inner_, [operation = operation_, step = std::forward<F>(function)]() mutable {
       operation->run_step([&step] { std::decay_t<F>(std::move(step))(); });
     });
+  }
+
+  // Rule 4.
+  AsioStepExecutor require(Work::tracked_t property) const {
+    return {operation_, net::prefer(inner_, property)};
+  }
+
+  AsioStepExecutor require(Work::untracked_t property) const {
+    return {operation_, net::prefer(inner_, property)};
   }
 
   net::execution_context& query(net::execution::context_t property) const noexcept {
