@@ -27,26 +27,25 @@ Task<> feed(PipeWriter& pipe, const std::string& input) {
   pipe.close();
 }
 
-/// Too much output sets `overflow`, and ends the join with an interrupt. The join would report any
-/// other failure as unobserved, beside the caller's interrupt or the other pipe's overflow.
-Task<> collect(PipeReader& pipe, std::size_t limit, std::string& into, Event& overflow) {
+/// Reads all of `pipe`. Past `limit` it sets `overflowed`, from which run_process() makes the
+/// error, and fails as if interrupted. when_all() reports a second failure as unobserved unless it
+/// is an interrupt, and both pipes may overflow at once.
+Task<std::string> collect(PipeReader& pipe, std::size_t limit, detail::Atomic<bool>& overflowed) {
   BufferedReader reader(pipe);
   Result<std::string> text = co_await detail::pass_interrupt(as_result(reader.read_to_end(limit)));
   if (text.error() == std::errc::message_size) {
-    overflow.set();
+    overflowed.store(true, detail::relaxed);  // The end of when_all() publishes it.
     co_await detail::FailWith(detail::interrupt_error());
   }
-  into = std::move(text).value();
+  co_return std::move(text).value();
 }
 
 Task<ProcessResult> run_to_end(Process& child, const std::string& input, std::size_t limit,
-                               Event& overflow) {
-  std::string output;
-  std::string error;
+                               detail::Atomic<bool>& overflowed) {
   auto streams = when_all(feed(child.standard_input(), input),
-                          collect(child.standard_output(), limit, output, overflow),
-                          collect(child.standard_error(), limit, error, overflow));
-  co_await detail::pass_failure(std::move(streams));
+                          collect(child.standard_output(), limit, overflowed),
+                          collect(child.standard_error(), limit, overflowed));
+  auto [fed, output, error] = co_await detail::pass_failure(std::move(streams));
   const ExitStatus status = co_await detail::pass_failure(child.wait());
   co_return ProcessResult{status.exit_code, status.signal, std::move(output), std::move(error)};
 }
@@ -103,8 +102,8 @@ Task<ProcessResult> run_process(Command command, std::string input, std::size_t 
   detail::current_backend();  // Throws off a worker, before there is a child.
   const std::string name = detail::Child::name_of(command);
   Process child = Process::start(command);
-  Event overflow;
-  Task<ProcessResult> run = run_to_end(child, input, limit, overflow);
+  detail::Atomic<bool> overflowed{false};
+  Task<ProcessResult> run = run_to_end(child, input, limit, overflowed);
   detail::Slot<ProcessResult> result;
   const std::exception_ptr failure = co_await detail::catch_failure(run, result);
   if (failure) {
@@ -113,7 +112,7 @@ Task<ProcessResult> run_process(Command command, std::string input, std::size_t 
     } catch (const std::exception&) {
       // The first failure says more, and the child's destructor still ends it.
     }
-    if (overflow.is_set()) {
+    if (overflowed.load(detail::relaxed)) {
       detail::throw_io_error(EMSGSIZE, "run",
                              name + " (it wrote over " + std::to_string(limit) + " bytes)");
     }
